@@ -1,0 +1,1 @@
+"""The controller: from readings to set-points. Nothing here is public API."""

@@ -1,0 +1,164 @@
+"""An engine: fuel = power / efficiency; on or off, with ramps and minimum up and down times."""
+
+import math
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.assets.base import Asset
+from controller.assets.meter import follow_price
+from controller.assets.thermal_load import follow_thermal_load, metered_thermal_load_kw
+from controller.observations import Observations
+from controller.planning.equations import Equations, Expression, Variable, total
+from controller.planning.plan import Plan
+from controller.planning.problem import DeviceState, Problem
+from devices.instants import HOUR_S
+from devices.kinds.generator import CombinedHeatAndPower, Engine
+from devices.messages import Command
+
+
+class EngineAsset(Asset[Engine]):
+    def initial_state(self) -> DeviceState:
+        return {"on": 0.0, "since_s": 0.0, "power_kw": 0.0}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        power = observations.fresh(self.name, "power_kw", now_s)
+        if power is None:
+            return state
+        switch = observations.fresh(self.name, "on", now_s)
+        on = switch.value > 0.5 if switch else power.value > max(self.kind.minimum_kw / 2, 1e-3)
+        since_s = max(state["since_s"], switch.unchanged_since_s if switch else 0.0)
+        if on != bool(state["on"]) and since_s == state["since_s"]:
+            since_s = now_s  # It changed, and we did not see when.
+        return {"on": float(on), "since_s": since_s, "power_kw": power.value if on else 0.0}
+
+    def formulate(self, equations: Equations) -> None:
+        engine = self.kind
+        power_kw = equations.decide(
+            "power_kw",
+            upper=lambda problem: self.when_available(problem, engine.capacity_kw),
+            commitment="none" if self._follows_meter else "first",
+        )
+        switches = self._switching(equations, power_kw) if engine.minimum_kw else None
+        if engine.ramp_kw_per_hour:
+            self._ramps(equations, power_kw, switches)
+        equations.supply("electricity", lambda t: power_kw[t])
+        equations.pay(self._fuel_cost_per_kwh, lambda t: power_kw[t])
+        equations.report("power_kw", lambda t: power_kw[t])
+        equations.report("fuel_kw", lambda t: power_kw[t] / engine.electric_efficiency)
+        if isinstance(engine, CombinedHeatAndPower):
+            carrier, ratio = engine.thermal_carrier, engine.thermal_kw_per_kw
+            equations.supply(carrier, lambda t: ratio * power_kw[t])
+            equations.report(f"{carrier}_kw", lambda t: ratio * power_kw[t])
+
+    def couple(self, equations: Equations) -> None:
+        follow_thermal_load(equations, self.site)
+
+    def _switching(self, equations: Equations, power_kw: Variable) -> tuple[Variable, Variable]:
+        engine = self.kind
+        on = equations.decide(
+            "on",
+            lower=lambda problem: self._held(problem, on=True),
+            upper=lambda problem: self.when_available(problem, 1) - self._held(problem, on=False),
+            integer=True,
+            commitment="all",
+        )
+        start = equations.decide("start", upper=1.0, commitment="all")
+        stop = equations.decide("stop", upper=1.0, commitment="all")
+        was_on = equations.given_once(lambda p: self.when_available(p, p.states[self.name]["on"]))
+        up = self._steps_in(engine.minimum_uptime_hours)
+        down = self._steps_in(engine.minimum_downtime_hours)
+        require = equations.require
+        require("switch", lambda t: on[t] - (on[t - 1] if t else was_on) - start[t] + stop[t] == 0)
+        require("uptime", lambda t: _recent(start, t, up) - on[t] <= 0)
+        require("downtime", lambda t: _recent(stop, t, down) + on[t] <= 1)
+        require("minimum", lambda t: power_kw[t] - engine.minimum_kw * on[t] >= 0)
+        require("capacity", lambda t: power_kw[t] - engine.capacity_kw * on[t] <= 0)
+        equations.cost(engine.start_cost * total(start.values()))
+        equations.report("on", lambda t: on[t])
+        return start, stop
+
+    def _ramps(
+        self, equations: Equations, power_kw: Variable, switches: tuple[Variable, Variable] | None
+    ) -> None:
+        """A start or stop may always pass the minimum load, however short the step."""
+        rate, minimum_kw = self.kind.ramp_kw_per_hour or 0.0, self.kind.minimum_kw
+        ramp_kw = equations.given(lambda problem: rate * problem.horizon.hours)
+        extra_kw = equations.given(lambda p: (minimum_kw - rate * p.horizon.hours).clip(min=0))
+        first_kw = equations.given_once(self._power_before_kw)
+
+        def within_ramp(t: int, sign: int, switch: Variable | None) -> Expression:
+            change_kw = power_kw[t] - (power_kw[t - 1] if t else first_kw)
+            jump_kw = 0.0 if switch is None else extra_kw[t] * switch[t]
+            return sign * change_kw - ramp_kw[t] - jump_kw <= 0
+
+        start, stop = switches or (None, None)
+        equations.require("ramp_up", lambda t: within_ramp(t, 1, start))
+        equations.require("ramp_down", lambda t: within_ramp(t, -1, stop))
+
+    def _steps_in(self, hours: float) -> int:
+        return max(math.ceil(hours * HOUR_S / self.site.timeline.step_s - 1e-9), 1)
+
+    def _free_from_s(self, state: DeviceState) -> float:
+        engine = self.kind
+        hours = engine.minimum_uptime_hours if state["on"] else engine.minimum_downtime_hours
+        return state["since_s"] + hours * HOUR_S
+
+    def _held(self, problem: Problem, on: bool) -> Floats:
+        """1 in the steps in which its last switch still holds it on (or off)."""
+        state = problem.states[self.name]
+        held = (problem.horizon.starts_s < self._free_from_s(state)) & (state["on"] == on)
+        return np.where(held, self.when_available(problem, 1.0), 0.0)
+
+    def _power_before_kw(self, problem: Problem) -> float:
+        state, engine = problem.states[self.name], self.kind
+        power_kw = min(max(state["power_kw"], engine.minimum_kw), engine.capacity_kw)
+        return self.when_available(problem, power_kw * state["on"])
+
+    def _fuel_cost_per_kwh(self, problem: Problem) -> Floats:
+        engine = self.kind
+        price = problem.values(engine.fuel_price) / engine.fuel_kwh_per_unit
+        return price / engine.electric_efficiency
+
+    @property
+    def _follows_meter(self) -> bool:
+        """Whether nothing else would keep its meter at zero."""
+        carrier = self.kind.meter_carrier()
+        return carrier != "electricity" or self.site.connection(carrier) is None
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        engine, schedule = self.kind, plan.schedule[self.name]
+        on = schedule["on"] > 0.5 if "on" in schedule else np.ones(len(plan.horizon), dtype=bool)
+        powers_kw = (schedule["power_kw"].clip(engine.minimum_kw, engine.capacity_kw) * on).tolist()
+        costs = np.atleast_2d(self._fuel_cost_per_kwh(problem)).mean(axis=0)
+        return [self._command(bool(on[t]), powers_kw[t], costs[t]) for t in range(steps)]
+
+    def _command(self, on: bool, power_kw: float, cost_per_kwh: float | None) -> Command:
+        if not (on and self._follows_meter):
+            return Command(mode="power", power_kw=power_kw)
+        if self.kind.meter_carrier() != "electricity":
+            cost_per_kwh = 0.0  # Following the thermal load means serving it before all others.
+        price = None if cost_per_kwh is None else follow_price(cost_per_kwh)
+        minimum_kw = self.kind.minimum_kw
+        return Command(
+            mode="follow", power_kw=power_kw, minimum_kw=minimum_kw, marginal_price=price
+        )
+
+    def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
+        """A CHP runs for the thermal load; any engine runs where there is no grid."""
+        engine, wanted_kw = self.kind, 0.0
+        if isinstance(engine, CombinedHeatAndPower):
+            load_kw = metered_thermal_load_kw(observations, engine.thermal_carrier, now_s)
+            wanted_kw = load_kw / engine.thermal_kw_per_kw
+        on = wanted_kw > engine.minimum_kw or self.site.connection("electricity") is None
+        if now_s < self._free_from_s(state):
+            on = bool(state["on"])
+        power_kw = min(max(wanted_kw, engine.minimum_kw), engine.capacity_kw)
+        return self._command(on, power_kw * on, None)
+
+
+def _recent(switch: Variable, t: int, steps: int) -> Expression:
+    return total(switch[earlier] for earlier in range(max(t - steps + 1, 0), t + 1))
+
+
+ASSET = EngineAsset

@@ -1,0 +1,85 @@
+"""A connection: import and export at their prices, within limits, with a monthly peak charge."""
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.assets.base import Asset
+from controller.observations import Observations
+from controller.planning.equations import Equations, Variable, total
+from controller.planning.problem import DeviceState, Problem
+from devices.kinds.grid import Grid
+from devices.profiles import quantity_of
+
+
+class GridAsset(Asset[Grid]):
+    def initial_state(self) -> DeviceState:
+        return {"peak_kw": 0.0, "month": -1.0}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        if not self.kind.peak_price_per_kw:
+            return state
+        timeline = self.site.timeline
+        # Looking back over days, not only to the last plan, takes in readings that came late.
+        steps = timeline.step_of(now_s) + np.arange(-3 * timeline.steps_per_day, 1)
+        months = timeline.local_months(timeline.starts_of(steps))
+        finished = steps[:-1][months[:-1] == months[-1]]
+        means_kw = np.nan_to_num(observations.step_means(self.name, "power_kw", finished))
+        before_kw = state["peak_kw"] if state["month"] == months[-1] else 0.0
+        return {"peak_kw": float(means_kw.max(initial=before_kw)), "month": float(months[-1])}
+
+    def formulate(self, equations: Equations) -> None:
+        grid = self.kind
+        import_kw = equations.decide("import_kw", upper=lambda p: _limit(p, grid.import_limit_kw))
+        export_kw = equations.decide("export_kw", upper=lambda p: _limit(p, grid.export_limit_kw))
+        equations.exclude(import_kw, export_kw)
+        equations.supply(grid.carrier, lambda t: import_kw[t] - export_kw[t])
+        equations.pay(lambda problem: problem.values(grid.import_price), lambda t: import_kw[t])
+        equations.pay(lambda problem: -problem.values(grid.export_price), lambda t: export_kw[t])
+        # At equal prices, importing and exporting at once would otherwise be as good as not.
+        equations.steer(lambda problem: 1e-6 * problem.usual_price, lambda t: import_kw[t])
+        equations.report("power_kw", lambda t: import_kw[t] - export_kw[t])
+        if grid.peak_price_per_kw:
+            self._peak_charge(equations, import_kw)
+
+    def _peak_charge(self, equations: Equations, import_kw: Variable) -> None:
+        """The peak runs on through each month, and is charged as far as it rises."""
+        peak_kw = equations.decide("peak_kw", lower=self._paid_peak_kw)
+        paid_kw = equations.given(lambda p: self._paid_peak_kw(p) * self._ends_month(p))
+        ends_month = equations.given(self._ends_month)
+        equations.require("under_peak", lambda t: import_kw[t] <= peak_kw[t])
+        if len(equations.steps) > 1:
+            equations.require(
+                "peak_holds",
+                lambda t: (1 - ends_month[t]) * peak_kw[t] <= peak_kw[t + 1],
+                size=len(equations.steps) - 1,
+            )
+        rise_kw = total(ends_month[t] * peak_kw[t] - paid_kw[t] for t in equations.steps)
+        equations.cost(self.kind.peak_price_per_kw * rise_kw)
+
+    def _ends_month(self, problem: Problem) -> Floats:
+        months = self.site.timeline.local_months(problem.horizon.starts_s)
+        return np.append(months[1:] != months[:-1], True).astype(float)
+
+    def _paid_peak_kw(self, problem: Problem) -> Floats:
+        return paid_peak_kw(problem, self.name, self.kind)
+
+
+def paid_peak_kw(problem: Problem, name: str, grid: Grid) -> Floats:
+    """For each step, the peak that its month will be charged for whatever the plan does."""
+    state = problem.states[name]
+    months = problem.site.timeline.local_months(problem.horizon.starts_s)
+    expected_kw = 0.0 if problem.hindsight else grid.expected_peak_kw
+    return np.asarray(np.maximum(state["peak_kw"] * (months == state["month"]), expected_kw))
+
+
+def _limit(problem: Problem, limit_kw: float | None) -> float:
+    """The limit, or else a power that the site cannot reach: binaries need a finite bound."""
+    if limit_kw is not None:
+        return limit_kw
+    site = problem.site
+    profiles = (item for path, item in site.profiles.items() if quantity_of(path[-1]) == "power")
+    varying_kw = sum(float(np.abs(problem.values(profile)).max()) for profile in profiles)
+    return 2 * varying_kw + site.nameplate_kw + 1.0
+
+
+ASSET = GridAsset

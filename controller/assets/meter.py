@@ -1,0 +1,51 @@
+"""What a device that follows the meter must know about its carrier's connection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.assets.grid import paid_peak_kw
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from devices.fields import Carrier
+
+
+@dataclass(frozen=True)
+class MeterOutlook:
+    """For each step of a plan."""
+
+    power_kw: Floats
+    import_price: Floats
+    export_price: Floats
+    ceiling_kw: list[float | None]
+    """The import limit, or the peak that the plan means to stay under."""
+    floor_kw: float | None
+
+
+def meter_outlook(plan: Plan, problem: Problem, carrier: Carrier) -> MeterOutlook | None:
+    """None if the carrier has no connection, so that its meter must stay at zero."""
+    connection = problem.site.connection(carrier)
+    if connection is None:
+        return None
+    name, grid = connection
+    power_kw = plan.schedule[name]["power_kw"]
+    limit_kw = np.inf if grid.import_limit_kw is None else grid.import_limit_kw
+    ceiling_kw = np.full(len(power_kw), limit_kw)
+    if grid.peak_price_per_kw:
+        months = problem.site.timeline.local_months(problem.horizon.starts_s)
+        planned_kw = np.array([power_kw[months == month].max() for month in months])
+        peak_kw = np.maximum(planned_kw, paid_peak_kw(problem, name, grid))
+        ceiling_kw = np.minimum(ceiling_kw, peak_kw)
+    return MeterOutlook(
+        power_kw,
+        problem.expected(grid.import_price),
+        problem.expected(grid.export_price),
+        [None if np.isinf(value) else value for value in ceiling_kw.tolist()],
+        None if grid.export_limit_kw is None else -grid.export_limit_kw,
+    )
+
+
+def follow_price(price: float) -> float:
+    """A price as a command can carry it."""
+    return float(np.clip(price, -1e9, 1e9))

@@ -1,0 +1,172 @@
+"""A store: level[t] = retained · level[t−1] + hours · (η_c · charge − discharge / η_d)."""
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.assets.base import Asset
+from controller.assets.meter import MeterOutlook, follow_price, meter_outlook
+from controller.assets.worth import lasting_worth
+from controller.observations import Observations
+from controller.planning.equations import Commitment, Equations, Expression, Variable
+from controller.planning.plan import Plan
+from controller.planning.problem import DeviceState, Problem
+from devices.kinds.storage import Storage
+from devices.messages import Command
+
+# Shares of the usual price.
+_TIE_BREAK = 1e-4
+_PRICE_TOLERANCE = 2e-3
+
+
+class StorageAsset(Asset[Storage]):
+    def initial_state(self) -> DeviceState:
+        return {"level_kwh": self.kind.starting_kwh}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        reading = observations.fresh(self.name, "state_of_charge", now_s)
+        if reading is None:
+            return state
+        return {"level_kwh": min(max(reading.value, 0.0), 1.0) * self.kind.capacity_kwh}
+
+    def formulate(self, equations: Equations) -> None:
+        store = self.kind
+        charge_kw, discharge_kw = self._powers(equations)
+        # A level outside its range may stay there, but may not move further out.
+        level_kwh = equations.decide(
+            "level_kwh",
+            lower=lambda p: (
+                min(self._start_kwh(p), store.minimum_kwh) * self._retained(p).cumprod()
+            ),
+            upper=lambda p: max(self._start_kwh(p), store.highest_kwh),
+        )
+        kept_kwh = equations.given_once(lambda p: self._start_kwh(p) * self._retained(p)[0])
+        retained, hours = equations.given(self._retained), equations.hours()
+
+        def balance(t: int) -> Expression:
+            before_kwh = retained[t] * level_kwh[t - 1] if t else kept_kwh
+            stored_kw = store.charge_efficiency * charge_kw[t]
+            taken_kw = discharge_kw[t] / store.discharge_efficiency
+            return level_kwh[t] - before_kwh - hours[t] * (stored_kw - taken_kw) == 0
+
+        equations.require("level", balance)
+        equations.supply(store.carrier, lambda t: discharge_kw[t] - charge_kw[t])
+        equations.report("power_kw", lambda t: discharge_kw[t] - charge_kw[t])
+        equations.report("level_kwh", lambda t: level_kwh[t])
+        self._keep_in_range(equations, level_kwh)
+        self._end(equations, level_kwh[equations.steps[-1]])
+
+    def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
+        store = self.kind
+        # In `follow` the band is what all scenarios share; the power within it adapts.
+        commitment: Commitment = "first" if store.setpoint == "power" else "none"
+        charge_kw = equations.decide(
+            "charge_kw",
+            upper=lambda problem: self.when_available(problem, store.charge_kw),
+            commitment=commitment,
+        )
+        discharge_kw = equations.decide(
+            "discharge_kw",
+            upper=lambda problem: self.when_available(problem, store.discharge_kw),
+            commitment=commitment,
+        )
+        equations.exclude(charge_kw, discharge_kw)
+        if store.wear_price:
+            equations.pay(lambda _: store.wear_price, lambda t: charge_kw[t] + discharge_kw[t])
+        # Among equally good plans, rest; failing that, charge late and discharge early. The plan
+        # then does not flip between hours of one price.
+        lateness = np.linspace(0, 1, len(equations.steps))
+        equations.steer(
+            lambda p: _TIE_BREAK * p.usual_price * (2 - lateness), charge_kw.__getitem__
+        )
+        equations.steer(
+            lambda p: _TIE_BREAK * p.usual_price * (1 + lateness), discharge_kw.__getitem__
+        )
+        return charge_kw, discharge_kw
+
+    def _keep_in_range(self, equations: Equations, level_kwh: Variable) -> None:
+        store = self.kind
+        tolerance_kwh = 0.002 * store.capacity_kwh
+        if store.minimum_kwh > 0:
+            text = f"{self.name} stays up to {{amount}} kWh below its minimum level {{when}}"
+            short_kwh = equations.leeway("below_minimum", lambda _: 0.002, text, tolerance_kwh)
+            equations.require("minimum", lambda t: level_kwh[t] + short_kwh[t] >= store.minimum_kwh)
+        if store.highest_kwh < store.capacity_kwh:
+            text = f"{self.name} stays up to {{amount}} kWh above its maximum level {{when}}"
+            over_kwh = equations.leeway("above_maximum", lambda _: 0.002, text, tolerance_kwh)
+            equations.require("maximum", lambda t: level_kwh[t] - over_kwh[t] <= store.highest_kwh)
+
+    def _end(self, equations: Equations, last_kwh: Expression) -> None:
+        end_kwh = self.kind.end_kwh
+        if end_kwh is None:
+            price = equations.given_once(self._end_price)
+            held = equations.given_once(lambda p: self._end_price(p) * self._start_kwh(p))
+            equations.cost(held - price * last_kwh)
+            return
+        short_kwh, over_kwh = (
+            equations.leeway(
+                f"end_{side}",
+                lambda problem: 0.0 if problem.hindsight else 0.05,
+                f"{self.name} ends {{amount}} kWh {side} its end level, as near as it can get",
+                size=1,
+            )[0]
+            for side in ("below", "above")
+        )
+        equations.require("end", lambda _: last_kwh + short_kwh - over_kwh == end_kwh, size=1)
+
+    def _start_kwh(self, problem: Problem) -> float:
+        return problem.states[self.name]["level_kwh"]
+
+    def _retained(self, problem: Problem) -> Floats:
+        return np.asarray((1 - self.kind.decay_per_hour) ** problem.horizon.hours)
+
+    def _end_price(self, problem: Problem) -> float:
+        store = self.kind
+        if problem.hindsight:
+            return 0.0
+        if store.end_price is not None:
+            return store.end_price
+        worth = lasting_worth(problem, store.carrier) - store.wear_price
+        return max(worth, 0.0) * store.discharge_efficiency
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        store = self.kind
+        powers_kw = plan.schedule[self.name]["power_kw"][:steps]
+        powers_kw = powers_kw.clip(-store.charge_kw, store.discharge_kw).tolist()
+        if store.setpoint == "power":
+            return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw]
+        meter = meter_outlook(plan, problem, store.carrier)
+        values = (-plan.duals[self.name, "level"]).tolist()
+        tolerance = _PRICE_TOLERANCE * problem.usual_price
+        return [self._follow(t, kw, values[t], meter, tolerance) for t, kw in enumerate(powers_kw)]
+
+    def _follow(
+        self, t: int, power_kw: float, value: float, meter: MeterOutlook | None, tolerance: float
+    ) -> Command:
+        """Pick the band from `value`, which is what one more kWh in the store is worth."""
+        store = self.kind
+        giving_price = value / store.discharge_efficiency + store.wear_price
+        taking_price = value * store.charge_efficiency - store.wear_price
+        low_kw, high_kw = -store.charge_kw, store.discharge_kw
+        if meter:
+            if meter.import_price[t] < giving_price - tolerance:
+                buys = meter.import_price[t] <= taking_price + tolerance and meter.power_kw[t] > 0
+                high_kw = min(power_kw, 0.0) if buys else 0.0
+            if meter.export_price[t] > taking_price + tolerance:
+                sells = meter.export_price[t] >= giving_price - tolerance and meter.power_kw[t] < 0
+                low_kw = max(power_kw, 0.0) if sells else 0.0
+        return Command(
+            mode="follow",
+            power_kw=min(max(power_kw, low_kw), high_kw),
+            minimum_kw=low_kw,
+            maximum_kw=high_kw,
+            ceiling_kw=meter.ceiling_kw[t] if meter else None,
+            floor_kw=meter.floor_kw if meter else None,
+            marginal_price=follow_price(max(giving_price, tolerance)),
+        )
+
+    def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
+        """Charge on surplus and discharge on deficit: after venting less, before burning more."""
+        return Command(mode="follow", marginal_price=1e-6)
+
+
+ASSET = StorageAsset

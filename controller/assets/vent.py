@@ -1,0 +1,30 @@
+"""A vent: it takes any surplus, up to its capacity."""
+
+from controller.assets.base import Asset
+from controller.planning.equations import Equations
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from devices.kinds.vent import Vent
+from devices.messages import Command
+
+
+class VentAsset(Asset[Vent]):
+    def formulate(self, equations: Equations) -> None:
+        power_kw = equations.decide(
+            "power_kw", upper=lambda problem: self.when_available(problem, self.kind.capacity_kw)
+        )
+        equations.supply(self.kind.carrier, lambda t: -power_kw[t])
+        equations.report("power_kw", lambda t: power_kw[t])
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        powers_kw = plan.schedule[self.name]["power_kw"][:steps].clip(0, self.kind.capacity_kw)
+        if self.site.connection(self.kind.carrier):
+            # Following the meter would shed what the plan means to sell.
+            return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw.tolist()]
+        return [
+            Command(mode="follow", power_kw=power_kw, marginal_price=0.0)
+            for power_kw in powers_kw.tolist()
+        ]
+
+
+ASSET = VentAsset

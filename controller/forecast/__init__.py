@@ -1,0 +1,1 @@
+"""Forecasts of series, and scenarios around them."""

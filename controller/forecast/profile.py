@@ -1,0 +1,88 @@
+"""Forecasts from a series' own past: its usual day, corrected by how the last steps went.
+
+The same method is run from the same hour of every past day, seeing only what came before that
+day. The misses are the site's own forecast errors, from which scenarios are drawn.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+
+_HALF_LIFE_DAYS = 6.0
+_OTHER_DAY_TYPE_WEIGHT = 0.15
+_TYPICAL_WEIGHT = 0.5
+_USUAL_PERSISTENCE_PER_HOUR = 0.8
+_PERSISTENCE_PRIOR_HOURS = 24.0
+
+
+@dataclass(frozen=True)
+class PastDays:
+    """Series by day and step. Each "day" begins at the present time of day; the last just ended."""
+
+    values: Floats
+    """(series, day, step); NaN where nothing is known."""
+    weekend: Flags
+    """(day, step), running on over the days of the horizon."""
+    typical: Floats
+    """(series, day, step) for the last day and the days of the horizon."""
+    day_type_matters: Flags
+    """(series,): people keep weeks, the weather does not."""
+
+
+def forecast_with_errors(past: PastDays, steps: int) -> tuple[Floats, Floats]:
+    """The forecast (series, step), and its errors on past days (series, day, step; NaN unknown)."""
+    series, days, per_day = past.values.shape
+    usual = _usual_days(past)
+    misses = past.values - usual[:, :days, 0]
+    scale = _scale(misses, past.typical)
+    standard = (misses / scale[:, None, :]).clip(-4, 4)
+    lead = np.arange(1, steps + 1)
+    carry = _persistence(standard, per_day)[:, None] ** lead * scale[:, (lead - 1) % per_day]
+    latest = np.nan_to_num(np.pad(standard[:, :, -1], ((0, 0), (1, 0))))
+    forecasts = usual.reshape(series, days + 1, -1)[:, :, :steps]
+    forecasts = forecasts + latest[:, :, None] * carry[:, None, :]
+    flat = np.pad(past.values.reshape(series, -1), ((0, 0), (0, steps)), constant_values=np.nan)
+    outcomes = flat[:, np.arange(days)[:, None] * per_day + np.arange(steps)]
+    return forecasts[:, days], outcomes - forecasts[:, :days]
+
+
+def _usual_days(past: PastDays) -> Floats:
+    """(series, day of origin, days ahead, step): weighted means of the days before the origin."""
+    days, ahead = past.values.shape[1], past.typical.shape[1] - 1
+    age = np.arange(days + 1)[:, None] - np.arange(days)
+    recency = np.where(age > 0, 0.5 ** ((age - 1) / _HALF_LIFE_DAYS), 0.0)
+    known = ~np.isnan(past.values)
+    both = np.stack([np.where(known, past.values, 0.0), known])
+    every_day = (recency @ both)[:, :, :, None]
+    weekends = (recency @ (both * past.weekend[:days]))[:, :, :, None]
+    target_is_weekend = past.weekend[np.arange(days + 1)[:, None] + np.arange(ahead)]
+    alike = np.where(target_is_weekend, weekends, every_day - weekends)
+    other = np.where(past.day_type_matters, _OTHER_DAY_TYPE_WEIGHT, 1.0)[:, None, None, None]
+    total, weight = alike + other * (every_day - alike)
+    typical = np.repeat(past.typical[:, None, :1], days + 1, axis=1).repeat(ahead, axis=2)
+    typical[:, days] = past.typical[:, 1:]
+    # The site file's day is all there is at first, and fades out within a week.
+    prior = _TYPICAL_WEIGHT * np.exp(-2 * weight)
+    return np.asarray((total + prior * typical) / (weight + prior))
+
+
+def _scale(misses: Floats, typical: Floats) -> Floats:
+    """The size of a usual miss at each step of the day, so that a dark hour carries none."""
+    known = ~np.isnan(misses)
+    prior = (0.2 * typical[:, 0]) ** 2
+    variance = ((np.where(known, misses, 0.0) ** 2).sum(axis=1) + prior) / (known.sum(axis=1) + 1)
+    return np.asarray(np.sqrt(variance) + 1e-9)
+
+
+def _persistence(standard: Floats, per_day: int) -> Floats:
+    """The share of a miss that is still there one step later."""
+    flat = standard.reshape(len(standard), -1)
+    products = flat[:, 1:] * flat[:, :-1]
+    paired = ~np.isnan(products)
+    covariance = np.where(paired, products, 0.0).sum(axis=1)
+    variance = np.where(paired, flat[:, :-1] ** 2, 0.0).sum(axis=1)
+    prior_steps = _PERSISTENCE_PRIOR_HOURS * per_day / 24
+    prior = _USUAL_PERSISTENCE_PER_HOUR ** (24 / per_day)
+    return np.asarray(((covariance + prior_steps * prior) / (variance + prior_steps)).clip(0, 0.99))

@@ -1,0 +1,64 @@
+"""What a cloudless sky offers, from pvlib."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.site.model import Location, Site
+from devices.instants import DAY_S
+from devices.kinds.renewable import Photovoltaic
+
+_GRID_S = 600
+_BLOCK_S = 64 * DAY_S
+_LUX_PER_W_M2 = 110.0
+_PERFORMANCE_RATIO = 0.88
+
+
+@lru_cache(maxsize=256)
+def _irradiance_w_m2(location: Location, tilt_deg: float, azimuth_deg: float, block: int) -> Floats:
+    # Importing these takes a second, which sites without PV need not wait for.
+    import pandas as pd
+    from pvlib import clearsky, irradiance, solarposition
+
+    seconds = block * _BLOCK_S + np.arange(0, _BLOCK_S + 1, _GRID_S)
+    times = pd.to_datetime(seconds, unit="s", utc=True)
+    sun = solarposition.ephemeris(times, location.latitude_deg, location.longitude_deg)
+    sky = clearsky.simplified_solis(sun["apparent_elevation"])
+    plane = irradiance.get_total_irradiance(
+        tilt_deg,
+        azimuth_deg,
+        sun["apparent_zenith"],
+        sun["azimuth"],
+        *(sky[part] for part in ("dni", "ghi", "dhi")),
+    )
+    return np.asarray(np.nan_to_num(plane["poa_global"]), dtype=float).clip(min=0)
+
+
+def clear_sky_w_m2(
+    location: Location, times_s: Floats, tilt_deg: float = 0.0, azimuth_deg: float = 180.0
+) -> Floats:
+    result = np.empty(times_s.shape)
+    blocks = (times_s // _BLOCK_S).astype(int)
+    for block in range(blocks.min(), blocks.max() + 1):
+        curve = _irradiance_w_m2(location, tilt_deg, azimuth_deg, block)
+        position = (times_s[blocks == block] - block * _BLOCK_S) / _GRID_S
+        below = position.astype(int)
+        result[blocks == block] = curve[below] + (position - below) * (
+            curve[below + 1] - curve[below]
+        )
+    return result
+
+
+def clear_sky_series(site: Site, name: str, times_s: Floats) -> Floats:
+    """A solar series under a cloudless sky, in its own unit."""
+    location, array = site.location, site.solar_series[name]
+    assert location is not None, "checked when the site is loaded"
+    if not isinstance(array, Photovoltaic):
+        per_w_m2 = _LUX_PER_W_M2 if site.series_quantities[name] == "illuminance" else 1.0
+        return clear_sky_w_m2(location, times_s) * per_w_m2
+    equator_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    azimuth_deg = equator_deg if array.azimuth_deg is None else array.azimuth_deg
+    plane_w_m2 = clear_sky_w_m2(location, times_s, array.tilt_deg, azimuth_deg)
+    share = np.minimum(plane_w_m2 / 1000 * _PERFORMANCE_RATIO, 1.0)
+    return share * array.capacity_kw / (array.available_kw.scale or 1.0)

@@ -1,0 +1,1 @@
+"""The record in SQLite, and its copy in InfluxDB."""

@@ -1,0 +1,92 @@
+"""Copies the history to InfluxDB. The outbox is every record after the last one exported."""
+
+import base64
+import logging
+from collections.abc import Mapping
+
+from influxdb_client import InfluxDBClient, Point, WritePrecision
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import HTTPError
+
+from controller.history.store import History, Record
+from controller.site.services import InfluxSettings, secret
+from devices.errors import HubkeeperError
+
+_log = logging.getLogger(__name__)
+_CURSOR_KEY = "influx_exported_id"
+_BATCH_RECORDS = 5000
+_TIMEOUT_MS = 10_000
+_REJECTED = (400, 413, 422)
+
+
+class InfluxExporter:
+    def __init__(self, settings: InfluxSettings, site_id: str, history: History) -> None:
+        self.rejected_lines = 0
+        self._settings = settings
+        self._site_id = site_id
+        self._history = history
+        self._headers = {"Content-Type": "text/plain; charset=utf-8"}
+        if token := secret(settings.token_env):
+            self._headers["Authorization"] = f"Token {token}"
+        elif settings.username:
+            pair = f"{settings.username}:{secret(settings.password_env) or ''}"
+            self._headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
+        self._client = InfluxDBClient(settings.url, timeout=_TIMEOUT_MS, retries=False)
+
+    def export_batch(self) -> bool:
+        """Send the oldest waiting records. True if more are waiting."""
+        batch = self._history.after(int(self._history.kept(_CURSOR_KEY) or 0), _BATCH_RECORDS)
+        if not batch:
+            return False
+        try:
+            self._write([line for _, record in batch if (line := self._line(record))])
+        except ApiException as error:
+            raise HubkeeperError(f"InfluxDB answered {error.status} {error.reason}") from None
+        except (HTTPError, OSError):
+            raise HubkeeperError(f"InfluxDB at {self._settings.url} cannot be reached") from None
+        self._history.keep(_CURSOR_KEY, str(batch[-1][0]))
+        return len(batch) == _BATCH_RECORDS
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _line(self, record: Record) -> str:
+        point = Point(record.measurement).time(round(record.time_s * 1000), WritePrecision.MS)
+        for key, tag in {**record.tags, "site": self._site_id}.items():
+            point.tag(key, tag)
+        for key, value in record.fields.items():
+            # A whole number would be written as an integer, and clash with the field's floats.
+            point.field(key, " ".join(value.split()) if isinstance(value, str) else float(value))
+        return str(point.to_line_protocol())
+
+    def _write(self, lines: list[str], may_create: bool = True) -> None:
+        """Writing a point twice does no harm, so a rejected batch is halved to find the culprit."""
+        settings = self._settings
+        path, query = "/write", {"db": settings.database}
+        if settings.api == "v2":
+            path, query = "/api/v2/write", {"bucket": settings.database}
+            query |= {"org": settings.organisation} if settings.organisation else {}
+        try:
+            self._post(path, query | {"precision": "ms"}, "\n".join(lines))
+        except ApiException as error:
+            if error.status == 404 and settings.api == "v1" and may_create:
+                self._post("/query", {"q": f'CREATE DATABASE "{settings.database}"'}, "")
+                self._write(lines, may_create=False)
+            elif error.status not in _REJECTED:
+                raise
+            elif len(lines) > 1:
+                self._write(lines[: len(lines) // 2])
+                self._write(lines[len(lines) // 2 :])
+            else:
+                self.rejected_lines += 1
+                _log.warning("InfluxDB rejected %.200s: %.200s", lines, error.body)
+
+    def _post(self, path: str, query: Mapping[str, str], body: str) -> None:
+        # The client's own write call has no 1.x path, and its batching loses points on exit.
+        self._client.api_client.call_api(
+            path,
+            "POST",
+            query_params=list(query.items()),
+            header_params=dict(self._headers),
+            body=body.encode(),
+        )

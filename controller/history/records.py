@@ -1,0 +1,103 @@
+"""What goes into the history. Measurement, tag and field names are also InfluxDB's."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.history.store import Record
+from controller.loop.step import Decision
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.series.samples import Samples
+from devices.instants import HOUR_S
+from devices.kinds.grid import Grid
+from devices.messages import Ack, Alarm, Setpoint
+
+
+def telemetry_record(device: str, time_s: float, values: Mapping[str, float]) -> Record:
+    return Record("telemetry", {"device": device}, time_s, values)
+
+
+def series_records(name: str, samples: Samples, now_s: float) -> Iterator[Record]:
+    for start_s, end_s, value in zip(samples.starts_s, samples.ends_s, samples.values, strict=True):
+        fields = {"value": value, "duration_s": end_s - start_s}
+        yield Record("series", {"series": name}, start_s, fields, now_s)
+
+
+def ack_record(device: str, ack: Ack) -> Record:
+    fields = {"id": ack.id, "result": ack.result, "reason": ack.reason or ""}
+    return Record("ack", {"device": device}, ack.time, fields)
+
+
+def alarm_record(alarm: Alarm, is_open: bool, now_s: float) -> Record:
+    tags = {"code": alarm.code, "subject": alarm.subject}
+    fields: dict[str, float | str] = {"open": float(is_open), "message": alarm.message}
+    return Record("alarm", tags, now_s, fields, issued_s=float(is_open))
+
+
+def decision_records(decision: Decision, reason: str, shadow: bool) -> Iterator[Record]:
+    situation, plan = decision.situation, decision.plan
+    yield from _forecast_records(decision)
+    for device, setpoint in decision.setpoints.items():
+        yield _setpoint_record(device, setpoint, shadow)
+    fields: dict[str, float | str] = {"status": decision.status, "reason": reason}
+    if plan:
+        yield from _plan_records(plan, situation.problem, situation.now_s)
+        figures = ("seconds", "objective", "gap", "expected_cost", "cvar")
+        fields |= {name: getattr(plan, name) for name in figures}
+        fields["scenarios"] = len(plan.probabilities)
+    yield Record("solve", {}, situation.now_s, fields)
+
+
+def _setpoint_record(device: str, setpoint: Setpoint, shadow: bool) -> Record:
+    """The first entry as fields to chart, and the whole message as text."""
+    first = setpoint.schedule[0]
+    unused = {"start", "until", "settings"} | ({"power_kw"} if first.settings else set())
+    fields = first.model_dump(exclude_none=True, exclude=unused) | (first.settings or {})
+    fields |= {"id": setpoint.id, "shadow": float(shadow), "message": setpoint.encode().decode()}
+    return Record("setpoint", {"device": device}, setpoint.issued, fields)
+
+
+def _forecast_records(decision: Decision) -> Iterator[Record]:
+    forecast, problem = decision.situation.forecast, decision.situation.problem
+    starts_s = _step_starts_s(problem)
+    for row, name in enumerate(forecast.names):
+        spread = problem.scenarios.values[name]
+        columns = {
+            "value": forecast.values[row],
+            "low": spread.min(axis=0),
+            "high": spread.max(axis=0),
+            "estimated": 1.0 - forecast.known[row],
+        }
+        for record in _by_step("forecast", {}, starts_s, columns, decision.situation.now_s):
+            lead_hours = int((record.time_s - starts_s[0]) // HOUR_S)
+            yield record._replace(tags={"series": name, "lead_hours": str(lead_hours)})
+
+
+def _plan_records(plan: Plan, problem: Problem, now_s: float) -> Iterator[Record]:
+    starts_s = _step_starts_s(problem)
+    for device, quantities in plan.schedule.items():
+        yield from _by_step("plan", {"device": device}, starts_s, quantities, now_s)
+    prices = {carrier: {"marginal_price": each} for carrier, each in plan.marginal_prices.items()}
+    for _, grid in problem.site.devices_of(Grid):
+        prices[grid.carrier]["import_price"] = problem.expected(grid.import_price)
+        prices[grid.carrier]["export_price"] = problem.expected(grid.export_price)
+    for carrier, columns in prices.items():
+        yield from _by_step("price", {"carrier": carrier}, starts_s, columns, now_s)
+
+
+def _step_starts_s(problem: Problem) -> Floats:
+    return problem.site.timeline.starts_of(problem.horizon.steps)
+
+
+def _by_step(
+    measurement: str,
+    tags: Mapping[str, str],
+    starts_s: Floats,
+    columns: Mapping[str, Floats],
+    issued_s: float,
+) -> Iterator[Record]:
+    rows = np.column_stack(list(columns.values())).round(6).tolist()
+    for start_s, row in zip(starts_s.tolist(), rows, strict=True):
+        yield Record(measurement, tags, start_s, dict(zip(columns, row, strict=True)), issued_s)

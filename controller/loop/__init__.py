@@ -1,0 +1,1 @@
+"""The control step, and the live service around it."""

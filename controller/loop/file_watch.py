@@ -1,0 +1,36 @@
+"""Reads the site's series files again whenever they change."""
+
+from pathlib import Path
+
+from controller.series.files import named_files, read_named_file
+from controller.series.samples import Samples
+from controller.site.model import Site
+from devices.errors import InputError
+
+
+class FileWatch:
+    def __init__(self, site: Site) -> None:
+        self.troubles: dict[Path, str] = {}
+        self._site = site
+        self._stamps: dict[Path, object] = dict.fromkeys(named_files(site), "unread")
+
+    def changed_series(self) -> dict[str, Samples]:
+        """A file that cannot be read is noted in `troubles`, and its old values stand."""
+        changed: dict[str, Samples] = {}
+        for path, before in self._stamps.items():
+            self._stamps[path] = _stamp(path)
+            if self._stamps[path] != before:
+                try:
+                    changed |= read_named_file(self._site, path)
+                    self.troubles.pop(path, None)
+                except InputError as error:
+                    self.troubles[path] = str(error)
+        return changed
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size

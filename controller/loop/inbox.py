@@ -1,0 +1,140 @@
+"""Takes in what arrives on MQTT: checks it, stores it, and tells the observations."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from paho.mqtt.client import MQTTMessage
+
+from controller.history.records import ack_record, series_records, telemetry_record
+from controller.history.store import History
+from controller.loop.clock import ServiceClock, SimulatedClock
+from controller.observations import Observations
+from controller.series.files import check_plausible
+from controller.series.samples import Samples
+from devices.errors import InputError
+from devices.messages import Ack, Alarm, Clock, Payload, SeriesUpdate, Status, Telemetry, decode
+from devices.topics import Topics
+
+
+@dataclass
+class Intake:
+    """What one batch of messages brought."""
+
+    stored: dict[str, list[float]] = field(default_factory=dict)
+    """For each device, the times of the telemetry that is now on disk."""
+    alarms: dict[str, list[Alarm]] = field(default_factory=dict)
+    """For each topic that was heard, what is wrong with its last message."""
+    changed_series: list[str] = field(default_factory=list)
+    clock_s: float | None = None
+
+
+class Inbox:
+    def __init__(self, observations: Observations, history: History, clock: ServiceClock) -> None:
+        self.counts: Counter[str] = Counter()
+        """Messages by what became of them."""
+        self.acknowledged: dict[str, str] = {}
+        """For each device, the id of the last set-point that it answered."""
+        self._observations = observations
+        self._site = observations.site
+        self._history = history
+        self._clock = clock
+        self._topics = topics = Topics(self._site.id)
+        self._device_handlers: dict[str, Callable[[str, Payload, Intake], None]] = {
+            "telemetry": self._on_telemetry,
+            "ack": self._on_ack,
+            "status": self._on_status,
+        }
+        self.subscriptions = [topics.of("devices", "+", name) for name in self._device_handlers]
+        self.subscriptions.append(topics.of("series", "+"))
+        if isinstance(clock, SimulatedClock):
+            self.subscriptions.append(topics.of("clock"))
+
+    def take(self, messages: Sequence[MQTTMessage]) -> Intake:
+        intake = Intake()
+        with self._history.transaction():
+            for message in messages:
+                levels = self._topics.levels(message.topic)
+                source = "/".join(levels) if self._is_known(levels) else "unknown topics"
+                intake.alarms[source] = []
+                try:
+                    self._route(levels, message.payload, intake)
+                except InputError as error:
+                    self.counts["refused"] += 1
+                    text = f"A message on {'/'.join(levels)[:120]} was refused: {error}."
+                    intake.alarms[source] = [self._alarm("refused", source, text)]
+        return intake
+
+    def _alarm(self, code: str, subject: str, message: str) -> Alarm:
+        return Alarm(code=code, subject=subject, message=message, since=self._clock.now_s() or 0.0)
+
+    def _is_known(self, levels: list[str]) -> bool:
+        match levels:
+            case ["devices", device, channel]:
+                return device in self._site.devices and channel in self._device_handlers
+            case ["series", name]:
+                return name in self._site.series_quantities
+        return levels == ["clock"]
+
+    def _route(self, levels: list[str], payload: Payload, intake: Intake) -> None:
+        if not self._is_known(levels):
+            if levels[-1:] != ["status"]:  # The broker retains those of devices long removed.
+                raise InputError("the site file has no such device or series")
+        elif levels[0] == "devices":
+            self._device_handlers[levels[2]](levels[1], payload, intake)
+        elif levels[0] == "series":
+            self._on_series(levels[1], payload, intake)
+        else:
+            intake.clock_s = decode(Clock, payload).time
+
+    def _on_telemetry(self, device: str, payload: Payload, intake: Intake) -> None:
+        telemetry = decode(Telemetry, payload)
+        # Refused readings are confirmed too: sending them again would not mend them.
+        intake.stored.setdefault(device, []).append(telemetry.time)
+        if telemetry.time > (self._clock.now_s() or 0.0) + self._clock.lead_s:
+            raise InputError("its time is in the future; check the gateway's clock")
+        screened = self._observations.screen(device, telemetry)
+        if screened.values:
+            is_new = self._history.add([telemetry_record(device, telemetry.time, screened.values)])
+            self.counts["readings" if is_new else "duplicates"] += 1
+            if is_new:
+                shares = self._observations.add_readings(
+                    device, telemetry.time, telemetry.interval_s, screened.values
+                )
+                self._history.add_shares(shares)
+        if screened.refusals or not screened.values:
+            expected = ", ".join(self._site.devices[device].readings())
+            raise InputError("; ".join(screened.refusals) or f"it has none of {expected}")
+
+    def _on_ack(self, device: str, payload: Payload, intake: Intake) -> None:
+        ack = decode(Ack, payload)
+        if self.acknowledged.get(device) == ack.id or ack.reason == "repeated":
+            self.acknowledged[device] = ack.id
+            return
+        self.acknowledged[device] = ack.id
+        self.counts[f"setpoints_{ack.result}"] += 1
+        self._history.add([ack_record(device, ack)])
+        if ack.result != "accepted":
+            text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
+            intake.alarms[f"devices/{device}/ack"] = [self._alarm("setpoint", device, text)]
+
+    def _on_status(self, device: str, payload: Payload, _: Intake) -> None:
+        if payload and decode(Status, payload).status == "offline":
+            self._observations.offline.add(device)
+        else:
+            self._observations.offline.discard(device)
+
+    def _on_series(self, name: str, payload: Payload, intake: Intake) -> None:
+        points = {(p.start, p.until, p.value) for p in decode(SeriesUpdate, payload).values}
+        samples = Samples(*np.array(sorted(points)).T)
+        if len(clashes := np.flatnonzero(samples.starts_s[1:] < samples.ends_s[:-1])):
+            when = self._site.timeline.local_iso(samples.starts_s[clashes[0] + 1])
+            raise InputError(f"it has two values for {when}")
+        check_plausible(self._site, name, samples, "its values")
+        now_s = self._clock.now_s() or 0.0
+        # Issued on the wall clock: a simulated one stands still between two messages.
+        self._history.add(series_records(name, samples, time.time()))
+        if self._observations.add_outside(name, samples, now_s):
+            intake.changed_series.append(name)

@@ -1,0 +1,1 @@
+"""From a problem to a plan: equations, matrices and the solver."""

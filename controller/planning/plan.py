@@ -1,0 +1,60 @@
+"""A plan: what every device is to do, what that costs, and what had to give."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.timeline import Horizon
+from devices.fields import Carrier
+
+
+@dataclass(frozen=True)
+class Concession:
+    """A soft bound that the plan breaks."""
+
+    subject: str
+    code: str
+    message: str
+    probability: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    horizon: Horizon
+    status: str
+    """`optimal` if it is proven within the site's gap, else `feasible`."""
+    objective: float
+    bound: float
+    expected_cost: float
+    cvar: float
+    probabilities: Floats
+    scenario_costs: Floats
+    outcomes: dict[str, dict[str, Floats]]
+    """Each device's quantities as (scenario, step)."""
+    marginal_prices: dict[Carrier, Floats]
+    """What one more kWh of demand would cost in each step."""
+    duals: dict[tuple[str, str], Floats]
+    """By owner and constraint: the change in cost if its right-hand side rose by one."""
+    concessions: list[Concession]
+    seconds: float = 0.0
+
+    @property
+    def gap(self) -> float:
+        return abs(self.objective - self.bound) / max(abs(self.objective), 1e-9)
+
+    @cached_property
+    def schedule(self) -> dict[str, dict[str, Floats]]:
+        """Each device's quantities, as their mean over the scenarios."""
+        return {
+            owner: {name: self.probabilities @ values for name, values in quantities.items()}
+            for owner, quantities in self.outcomes.items()
+        }
+
+
+def conditional_value_at_risk(costs: Floats, probabilities: Floats, confidence: float) -> float:
+    """The mean of the worst 1 − `confidence` of the costs."""
+    order = np.argsort(costs)[::-1]
+    tail = np.diff(np.minimum(np.cumsum(probabilities[order]), 1 - confidence), prepend=0.0)
+    return float(tail @ costs[order] / tail.sum())

@@ -1,0 +1,71 @@
+"""Everything that one plan depends on, besides the site."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.forecast.scenarios import Scenarios
+from controller.site.model import Site
+from controller.timeline import Horizon
+from controller.timetables import profile_values
+from devices.kinds.grid import Grid
+from devices.profiles import Profile, quantity_of
+
+DeviceState = dict[str, float]
+_PENALTY_PER_PRICE = 1000.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    site: Site
+    horizon: Horizon
+    scenarios: Scenarios
+    states: dict[str, DeviceState]
+    """Each device's state at the start of the horizon."""
+    dropped_out: frozenset[str] = frozenset()
+    tie_first_step: bool = True
+    """Whether the powers that are about to be commanded must be the same in every scenario."""
+    hindsight: bool = False
+    """Whether the horizon is all there is: stores may end at any level, and no peak is expected."""
+    _values: dict[int, tuple[Profile, Floats]] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        # The cache is keyed by addresses, which mean nothing in the solver's process.
+        return self.__dict__ | {"_values": {}}
+
+    def values(self, profile: Profile) -> Floats:
+        """A profile as (scenario, step), or as (step,) where all scenarios agree."""
+        if id(profile) not in self._values:
+            series, starts_s = self.scenarios.values, self.horizon.starts_s
+            values = profile_values(profile, series, self.site.timeline, starts_s)
+            self._values[id(profile)] = profile, values
+        return self._values[id(profile)][1]
+
+    def expected(self, profile: Profile) -> Floats:
+        values = self.values(profile)
+        return values if values.ndim == 1 else self.scenarios.probabilities @ values
+
+    @cached_property
+    def _price_sizes(self) -> Floats:
+        sizes = [np.zeros(0)]
+        for path, profile in self.site.profiles.items():
+            if quantity_of(path[-1]) == "price":
+                device = self.site.devices.get(path[1]) if path[-1] == "fuel_price" else None
+                kwh_per_unit = getattr(device, "fuel_kwh_per_unit", 1.0)
+                sizes.append(np.abs(self.values(profile)).ravel() / kwh_per_unit)
+        joined = np.concatenate(sizes)
+        return joined[joined > 0] if joined.any() else np.ones(1)
+
+    @cached_property
+    def usual_price(self) -> float:
+        """The size of an ordinary price per kWh, so that tolerances suit any currency."""
+        return float(np.median(self._price_sizes))
+
+    @cached_property
+    def penalty_price(self) -> float:
+        """What a kWh of unmet demand counts as: more than any real cost could be."""
+        peak_prices = [grid.peak_price_per_kw for _, grid in self.site.devices_of(Grid)]
+        highest = max(float(self._price_sizes.max()), max(peak_prices, default=0.0) / 20)
+        return _PENALTY_PER_PRICE * highest

@@ -1,0 +1,149 @@
+"""A Pyomo model compiled to sparse maps from inputs to coefficients."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from controller.arrays import Floats, Integers
+from controller.planning.equations import Expression, HubModel, Key
+from controller.planning.problem import Problem
+from devices.errors import HubkeeperError
+
+_CONSTANT = -1
+
+
+@dataclass(frozen=True)
+class Forms:
+    """Rows that are linear in the decisions, with coefficients that are linear in the inputs."""
+
+    rows: Integers
+    """The row of each entry, in rising order."""
+    columns: Integers
+    entry_map: csr_array
+    constant_map: csr_array
+
+    def __len__(self) -> int:
+        return int(self.constant_map.shape[0])
+
+    def entries(self, inputs: Floats) -> Floats:
+        """(scenario, entry)."""
+        return np.asarray((self.entry_map @ inputs.T).T)
+
+    def constants(self, inputs: Floats) -> Floats:
+        """(scenario, row)."""
+        return np.asarray((self.constant_map @ inputs.T).T)
+
+    def values(self, inputs: Floats, decisions: Floats) -> Floats:
+        """(scenario, row), for decisions as (scenario, column)."""
+        products = self.entries(inputs) * decisions[:, self.columns]
+        cells = self.rows + len(self) * np.arange(len(inputs))[:, None]
+        sums = np.bincount(cells.ravel(), products.ravel(), len(inputs) * len(self))
+        return self.constants(inputs) + sums.reshape(len(inputs), len(self))
+
+
+def _spans(sizes: Mapping[Any, int], start: int = 0) -> dict[Any, slice]:
+    ends = start + np.cumsum(list(sizes.values()), dtype=int)
+    return {
+        key: slice(int(end) - sizes[key], int(end)) for key, end in zip(sizes, ends, strict=True)
+    }
+
+
+class Template:
+    def __init__(self, model: HubModel) -> None:
+        self.steps = model.steps
+        self.decisions = model.decisions
+        self.leeways = model.leeways
+        self.decision_spans: dict[Key, slice] = _spans(
+            {key: len(decision.variable) for key, decision in model.decisions.items()}
+        )
+        self.row_spans: dict[Key, slice] = _spans(
+            {key: len(rows) for key, rows in model.constraints.items()}
+        )
+        self.report_keys = list(model.reports)
+        self.cost_owners = list(model.costs)
+        self._inputs = model.inputs
+        self._input_spans = _spans(dict(enumerate(len(i.variable) for i in model.inputs)), start=1)
+        # Input 0 is the number one.
+        self._input_of = _number((i.variable for i in model.inputs), start=1)
+        self._column_of = _number(decision.variable for decision in model.decisions.values())
+        self.width = len(self._column_of)
+        rows = [row for group in model.constraints.values() for row in group.values()]
+        self.row_lower = np.array([-math.inf if row.lb is None else row.lb for row in rows], float)
+        self.row_upper = np.array([math.inf if row.ub is None else row.ub for row in rows], float)
+        self.constraints = self._compile([row.body] for row in rows)
+        self.costs = self._compile(model.costs.values())
+        self.steering = self._compile([model.steering])
+        self.reports = self._compile([item] for items in model.reports.values() for item in items)
+        self.exclusive_pairs = [
+            (self._columns_of(one), self._columns_of(other)) for one, other in model.exclusive_pairs
+        ]
+
+    def inputs(self, problem: Problem) -> Floats:
+        """(scenario, input)."""
+        values = np.ones((len(problem.scenarios), len(self._input_of) + 1))
+        for index, item in enumerate(self._inputs):
+            values[:, self._input_spans[index]] = item.source(problem)
+        # Given a NaN, the solver would answer "optimal" with nonsense.
+        if not np.isfinite(values).all():
+            spans = self._input_spans.items()
+            index = next(i for i, span in spans if not np.isfinite(values[:, span]).all())
+            raise HubkeeperError(f"an input of {self._inputs[index].owner} is not a finite number")
+        return values
+
+    def bounds(self, problem: Problem) -> tuple[Floats, Floats]:
+        """Each decision's lower and upper bound, as (scenario, column)."""
+        lower, upper = np.empty((2, len(problem.scenarios), self.width))
+        for key, decision in self.decisions.items():
+            for bounds, bound in ((lower, decision.lower), (upper, decision.upper)):
+                bounds[:, self.decision_spans[key]] = bound(problem) if callable(bound) else bound
+        if np.isnan(lower).any() or np.isnan(upper).any():
+            raise HubkeeperError("a bound of the plan is not a number")
+        return lower, upper
+
+    def _columns_of(self, variable: Any) -> Integers:
+        return np.array([self._column_of[id(item)] for item in variable.values()])
+
+    def _compile(self, sums: Iterable[list[Expression]]) -> Forms:
+        groups = list(sums)
+        terms = [
+            (row, *term)
+            for row, expressions in enumerate(groups)
+            for expression in expressions
+            for term in self._terms(expression)
+        ]
+        table = np.array(terms, dtype=float).reshape(-1, 4)
+        rows, columns, inputs = table[:, :3].T.astype(np.int64)
+        weights, fixed, size = table[:, 3], columns == _CONSTANT, len(self._input_of) + 1
+        cells, entry = np.unique(rows[~fixed] * self.width + columns[~fixed], return_inverse=True)
+        return Forms(
+            cells // max(self.width, 1),
+            cells % max(self.width, 1),
+            csr_array((weights[~fixed], (entry, inputs[~fixed])), shape=(len(cells), size)),
+            csr_array((weights[fixed], (rows[fixed], inputs[fixed])), shape=(len(groups), size)),
+        )
+
+    def _terms(self, expression: Expression) -> Iterator[tuple[int, int, float]]:
+        """Column, input and weight of each term."""
+        form = generate_standard_repn(expression, quadratic=True)
+        if form.nonlinear_expr is not None:
+            raise ValueError(f"not linear in the decisions and in the inputs: {expression}")
+        if form.constant:
+            yield _CONSTANT, 0, form.constant
+        for variable, weight in zip(form.linear_vars, form.linear_coefs, strict=True):
+            key = id(variable)
+            yield self._column_of.get(key, _CONSTANT), self._input_of.get(key, 0), weight
+        for pair, weight in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
+            one, other = sorted(map(id, pair), key=self._input_of.__contains__)
+            if one not in self._column_of or other not in self._input_of:
+                raise ValueError(f"a product must be of one decision and one input: {expression}")
+            yield self._column_of[one], self._input_of[other], weight
+
+
+def _number(variables: Iterable[Any], start: int = 0) -> dict[int, int]:
+    items = (item for variable in variables for item in variable.values())
+    return {id(item): number for number, item in enumerate(items, start)}

@@ -1,0 +1,57 @@
+"""A series as its source gives it: values over intervals of any length."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Each value is the mean from its start to its end. They are in order and do not overlap."""
+
+    starts_s: Floats
+    ends_s: Floats
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def where(self, keep: Flags | slice) -> Self:
+        return type(self)(self.starts_s[keep], self.ends_s[keep], self.values[keep])
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The samples that overlap the period."""
+        first = int(np.searchsorted(self.ends_s, start_s, side="right"))
+        return self.where(slice(first, int(np.searchsorted(self.starts_s, end_s))))
+
+    def means(self, edges_s: Floats) -> tuple[Floats, Floats]:
+        """The mean between each pair of edges (NaN if none), and the seconds that it rests on."""
+        near = self.between(edges_s[0], edges_s[-1])
+        count = len(edges_s) - 1
+        if not len(near):
+            return np.full(count, np.nan), np.zeros(count)
+        cuts_s = np.unique(np.concatenate([edges_s, near.starts_s, near.ends_s]))
+        cuts_s = cuts_s[(cuts_s >= edges_s[0]) & (cuts_s <= edges_s[-1])]
+        sample = np.searchsorted(near.starts_s, cuts_s[:-1], side="right") - 1
+        seconds = np.diff(cuts_s) * ((sample >= 0) & (cuts_s[:-1] < near.ends_s[sample]))
+        bins = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
+        covered_s = np.bincount(bins, seconds, count).astype(float)
+        shares = seconds / np.maximum(covered_s[bins], 1e-9)
+        means = np.bincount(bins, shares * near.values[sample], count)
+        return np.where(covered_s > 0, means, np.nan), covered_s
+
+    def overlaid(self, newer: Self) -> Self:
+        """These samples, with `newer` in their place wherever it has values."""
+        if not len(self) or not len(newer):
+            return newer if len(newer) else self
+        edges = [self.starts_s, self.ends_s, newer.starts_s, newer.ends_s]
+        cuts_s = np.unique(np.concatenate(edges))
+        (old, _), (new, _) = self.means(cuts_s), newer.means(cuts_s)
+        values = np.where(np.isnan(new), old, new)
+        return type(self)(cuts_s[:-1], cuts_s[1:], values).where(~np.isnan(values))
+
+
+NO_SAMPLES = Samples(np.empty(0), np.empty(0), np.empty(0))

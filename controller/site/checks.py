@@ -1,0 +1,156 @@
+"""Checks that span several parts of a site. Each yields the keys at fault, and the mend."""
+
+import difflib
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from controller.site.model import KeyPath, Site
+from controller.timetables import timetable_values
+from devices.fields import Carrier
+from devices.instants import DAY_S
+from devices.kinds.conduit import Conduit
+from devices.kinds.grid import Grid
+from devices.kinds.storage import Storage
+from devices.kinds.zone import Zone
+from devices.profiles import Quantity, quantity_of
+
+Fault = tuple[KeyPath, str]
+
+_SUPPLIERS: dict[Carrier, str] = {
+    "electricity": "a grid, generator, chp, pv or wind",
+    "heat": "a boiler, heat_pump, electric_heater or chp",
+    "cooling": "an electric_chiller or absorption_chiller",
+}
+PLAUSIBLE_RANGE: dict[Quantity, tuple[float, float, str]] = {
+    "power": (0, 1e6, "kW"),
+    "price": (-1e5, 1e5, "per kWh"),
+    "temperature": (-70, 100, "°C"),
+    "wind": (0, 100, "m/s"),
+    "irradiance": (0, 1600, "W/m²"),
+    "illuminance": (0, 200_000, "lux"),
+    "other": (-1e9, 1e9, ""),
+}
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(choices), n=1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def _series_are_declared(site: Site) -> Iterator[Fault]:
+    for path, profile in site.profiles.items():
+        if profile.series and profile.series not in site.series:
+            mend = suggestion(profile.series, site.series) or "; declare it there, or give a number"
+            yield path, f"there is no {profile.series!r} under `series`{mend}"
+
+
+def _series_have_one_unit(site: Site) -> Iterator[Fault]:
+    for path, profile in site.profiles.items():
+        here = quantity_of(path[-1])
+        other = site.series_quantities.get(profile.series or "", here)
+        if other != here and profile.scale == 1:
+            yield path, f"{profile.series!r} is a {here} here but a {other} elsewhere; use two"
+
+
+def _series_have_a_cold_start(site: Site) -> Iterator[Fault]:
+    for name, settings in site.series.items():
+        if settings.typical is not None or name not in site.series_quantities:
+            continue
+        if name not in site.solar_series:
+            yield ("series", name), "give `typical`, a number or timetable to use until data arrive"
+        elif site.location is None:
+            yield ("series", name), "give `typical`, or give the site a `location`"
+
+
+def _values_are_plausible(site: Site) -> Iterator[Fault]:
+    tables = [(path, quantity_of(path[-1]), profile) for path, profile in site.profiles.items()]
+    for name, settings in site.series.items():
+        if settings.typical and name in site.series_quantities:
+            quantity = site.series_quantities[name]
+            tables.append((("series", name, "typical"), quantity, settings.typical))
+    for path, quantity, profile in tables:
+        low, high, unit = PLAUSIBLE_RANGE[quantity]
+        wrong = [value for value in profile.table_values() if not low <= value <= high]
+        if wrong and not profile.series:
+            yield path, f"{wrong[0]:g} is impossible; give it in {unit}, from {low:g} to {high:g}"
+
+
+def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
+    supplied: set[Carrier] = set()
+    for _ in _SUPPLIERS:  # Each round reaches one conversion further.
+        for device in site.devices.values():
+            if supplied.issuperset(device.needs()):
+                supplied.update(device.supplies())
+    for name, device in site.devices.items():
+        needs = (device.carrier,) if isinstance(device, Storage) else device.needs()
+        for carrier in needs:
+            if carrier not in supplied:
+                mend = f"add {_SUPPLIERS[carrier]}"
+                yield ("devices", name), f"it needs {carrier}, which nothing supplies; {mend}"
+
+
+def _one_connection_per_carrier(site: Site) -> Iterator[Fault]:
+    first: dict[Carrier, str] = {}
+    for name, grid in site.devices_of(Grid):
+        if first.setdefault(grid.carrier, name) != name:
+            other = first[grid.carrier]
+            yield ("devices", name), f"{other} already connects {grid.carrier}; merge the two"
+
+
+def _conduits_carry_one_way_devices(site: Site) -> Iterator[Fault]:
+    for name, conduit in site.devices_of(Conduit):
+        for carried in conduit.carries or ():
+            device, path = site.devices.get(carried), ("devices", name, "carries")
+            if device is None:
+                yield path, f"there is no device {carried!r}{suggestion(carried, site.devices)}"
+            elif isinstance(device, Grid) or conduit.carrier not in (
+                *device.supplies(),
+                *device.needs(),
+            ):
+                yield path, f"{carried} neither makes nor uses {conduit.carrier}; take it out"
+
+
+def _comfort_bands_are_open(site: Site) -> Iterator[Fault]:
+    first_week_s = np.arange(7 * DAY_S, 14 * DAY_S, 300.0)
+    times_s = (np.arange(12)[:, None] * 30 * DAY_S + first_week_s).ravel()
+    for name, zone in site.devices_of(Zone):
+        low_c, high_c = (
+            timetable_values(end.plus, site.timeline, times_s, 300)
+            for end in (zone.minimum_c, zone.maximum_c)
+        )
+        if (low_c > high_c).any():
+            yield ("devices", name, "minimum_c"), "it is at times above maximum_c; lower it"
+
+
+def _schedules_outlast_the_wait(site: Site) -> Iterator[Fault]:
+    reach_hours = min(site.control.schedule_hours, site.horizon.hours)
+    if site.replan_s > reach_hours * 3600:
+        yield (
+            ("control", "replan_minutes"),
+            f"set-points reach only {reach_hours:g} h, so devices would wait without one; "
+            "plan more often, or raise control.schedule_hours and horizon.hours",
+        )
+
+
+def _objective_has_a_weight(site: Site) -> Iterator[Fault]:
+    if site.uncertainty.expected_weight + site.uncertainty.risk_weight == 0:
+        yield ("uncertainty",), "expected_weight and risk_weight are both 0; raise one"
+
+
+CHECKS: tuple[Callable[[Site], Iterator[Fault]], ...] = (
+    _series_are_declared,
+    _series_have_one_unit,
+    _series_have_a_cold_start,
+    _values_are_plausible,
+    _demand_can_be_supplied,
+    _one_connection_per_carrier,
+    _conduits_carry_one_way_devices,
+    _comfort_bands_are_open,
+    _schedules_outlast_the_wait,
+    _objective_has_a_weight,
+)
+
+
+def find_faults(site: Site) -> list[Fault]:
+    return [fault for check in CHECKS for fault in check(site)]

@@ -1,0 +1,88 @@
+"""Reads a site file, applies `--set`, and reports every fault with its place."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from controller.site.checks import Fault, find_faults
+from controller.site.document import Document, parse_document, read_document
+from controller.site.explain import explain
+from controller.site.model import KeyPath, Site
+from devices.errors import InputError
+
+_FAULTS_SHOWN = 20
+
+
+def load_site(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Site:
+    """Read a site file, or the `site.yaml` in a folder.
+
+    `overrides` maps dotted keys to values, as `--set` does; None removes a key.
+    """
+    file = Path(path) / "site.yaml" if Path(path).is_dir() else Path(path)
+    return build_site(read_document(file), str(file), file.resolve().parent, overrides)
+
+
+def build_site(
+    document: Document, source: str, directory: Path, overrides: Mapping[str, Any] | None = None
+) -> Site:
+    if not isinstance(document.data, dict):
+        raise InputError(f"{source}: this is not a site file; `hubkeeper init` writes one")
+    overridden = [_override(document.data, key, value) for key, value in (overrides or {}).items()]
+    try:
+        site = Site.model_validate(document.data, context={"directory": directory})
+    except ValidationError as error:
+        faults = explain(error, document.data)
+    else:
+        faults = find_faults(site)
+        if not faults:
+            return site
+    lines = [_describe(fault, document, source, overridden) for fault in faults[:_FAULTS_SHOWN]]
+    if len(faults) > _FAULTS_SHOWN:
+        lines.append(f"and {len(faults) - _FAULTS_SHOWN} more")
+    raise InputError("\n".join(lines))
+
+
+def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
+    """`KEY=VALUE` pairs from the command line, where each value is YAML."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: write KEY=VALUE, as in horizon.hours=48")
+        overrides[key.strip()] = parse_document(text, f"--set {key}").data
+    return overrides
+
+
+def _override(root: dict[str, Any], dotted_key: str, value: Any) -> KeyPath:
+    node, parts = root, dotted_key.split(".")
+    path: list[str] = []
+    while True:
+        # Ids may hold dots themselves, so the longest key that exists wins.
+        lengths = range(len(parts), 0, -1)
+        length = next((length for length in lengths if ".".join(parts[:length]) in node), 1)
+        key, parts = ".".join(parts[:length]), parts[length:]
+        path.append(key)
+        if not parts:
+            break
+        if node.get(key) is None:
+            node[key] = {}
+        node = node[key]
+        if not isinstance(node, dict):
+            raise InputError(f"--set {dotted_key}: {'.'.join(path)} has no keys; set it whole")
+    if value is not None:
+        node[key] = value
+    elif node.pop(key, node) is node:
+        raise InputError(f"--set {dotted_key}: there is no such key to remove")
+    return tuple(path)
+
+
+def _describe(fault: Fault, document: Document, source: str, overridden: list[KeyPath]) -> str:
+    path, advice = fault
+    if any(path[: len(keys)] == keys for keys in overridden):
+        source += " (--set)"
+    elif line := document.line_of(path):
+        source += f":{line}"
+    return f"{source}: {'.'.join(path) or 'the site'}: {advice}"

@@ -1,0 +1,178 @@
+"""The site: everything that the site file says."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator
+
+from controller.site.control import ControlSettings, HorizonSettings
+from controller.site.series import SeriesSettings
+from controller.site.services import HistorySettings, InfluxSettings, MqttSettings
+from controller.site.simulation import SimulationSettings
+from controller.site.uncertainty import UncertaintySettings
+from controller.timeline import Horizon, Timeline
+from devices.fields import Carrier, Identifier, Section
+from devices.instants import HOUR_S, MINUTE_S
+from devices.kinds import parse_kind
+from devices.kinds.base import Kind
+from devices.kinds.grid import Grid
+from devices.kinds.load import Load
+from devices.profiles import Profile, Quantity, find_profiles, quantity_of
+
+KindT = TypeVar("KindT", bound=Kind)
+Device = Annotated[SerializeAsAny[Kind], BeforeValidator(parse_kind)]
+KeyPath = tuple[str, ...]
+
+
+class Location(Section):
+    """Where the site is, for the course of the sun."""
+
+    latitude_deg: Annotated[float, Field(strict=True, ge=-90, le=90)]
+    """North is positive."""
+    longitude_deg: Annotated[float, Field(strict=True, ge=-180, le=180)]
+    """East is positive."""
+
+
+class Site(Section):
+    """The top level of the site file."""
+
+    version: Literal[1] = 1
+    """The version of the site file's format."""
+    id: Identifier
+    """The site's name in MQTT topics and in InfluxDB."""
+    timezone: str
+    """An IANA name such as `Europe/Berlin`. Timetables and days follow it."""
+    currency: str = Field(default="EUR", min_length=1, max_length=8)
+    """The unit of all money. It is only a label."""
+    location: Location | None = None
+    """Where the site is."""
+    strategy: Literal["dispatch"] = "dispatch"
+    """`dispatch`: one owner, least cost."""
+    horizon: HorizonSettings = HorizonSettings()
+    """The steps that a plan covers."""
+    control: ControlSettings = ControlSettings()
+    """How the service runs."""
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    """Scenarios and risk."""
+    series: dict[Identifier, SeriesSettings] = Field(default_factory=dict)
+    """The time series that profiles may name."""
+    devices: dict[Identifier, Device] = Field(min_length=1)
+    """The devices by id, each with a `kind` and that kind's keys."""
+    mqtt: MqttSettings = MqttSettings()
+    """The broker."""
+    influxdb: InfluxSettings | None = None
+    """An InfluxDB to copy the history to."""
+    history: HistorySettings = HistorySettings()
+    """The SQLite database."""
+    simulation: SimulationSettings = SimulationSettings()
+    """The simulated plant."""
+
+    _directory: Path = PrivateAttr(default=Path())
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone; write one like Europe/Berlin") from None
+        return name
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _allow_bare_names(cls, series: Any) -> Any:
+        if not isinstance(series, dict):
+            return series
+        return {name: {} if settings is None else settings for name, settings in series.items()}
+
+    def model_post_init(self, context: Any) -> None:
+        self._directory = (context or {}).get("directory", Path())
+
+    @property
+    def directory(self) -> Path:
+        """Where the site file is; its relative paths start here."""
+        return self._directory
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.timezone, self.horizon.step_minutes)
+
+    @property
+    def replan_s(self) -> float:
+        return (self.control.replan_minutes or self.horizon.step_minutes) * MINUTE_S
+
+    def horizon_from(self, start_s: float) -> Horizon:
+        timeline = self.timeline
+        if self.horizon.until == "end_of_day":
+            return timeline.horizon(start_s, timeline.at_local_time(start_s, days=1))
+        step_start_s = timeline.start_of(timeline.step_of(start_s))
+        return timeline.horizon(start_s, step_start_s + self.horizon.hours * HOUR_S)
+
+    def devices_of(self, kind: type[KindT]) -> Iterator[tuple[str, KindT]]:
+        return ((name, item) for name, item in self.devices.items() if isinstance(item, kind))
+
+    def connection(self, carrier: Carrier) -> tuple[str, Grid] | None:
+        """The site's connection for a carrier; there is at most one."""
+        return self._connections.get(carrier)
+
+    @cached_property
+    def _connections(self) -> dict[Carrier, tuple[str, Grid]]:
+        return {grid.carrier: (name, grid) for name, grid in self.devices_of(Grid)}
+
+    @cached_property
+    def nameplate_kw(self) -> float:
+        """More than all devices but loads and connections could move together."""
+        return sum(
+            max(reading.high, -reading.low)
+            for device in self.devices.values()
+            if not isinstance(device, Grid | Load)
+            for name, reading in device.readings().items()
+            if quantity_of(name) == "power"
+        )
+
+    @cached_property
+    def profiles(self) -> dict[KeyPath, Profile]:
+        """Every parameter that may vary, by the keys that lead to it."""
+        return {path: profile for path, profile in find_profiles(self) if path[0] != "series"}
+
+    @cached_property
+    def series_quantities(self) -> dict[str, Quantity]:
+        """What each series that is in use measures."""
+        named = ((path, profile.series) for path, profile in self.profiles.items())
+        quantities = {series: quantity_of(path[-1]) for path, series in named if series}
+        # Scaled, a series may drive a quantity of another kind, as sunshine drives a zone's gains.
+        plain = ((path, item.series) for path, item in self.profiles.items() if item.scale == 1)
+        return quantities | {series: quantity_of(path[-1]) for path, series in plain if series}
+
+    @cached_property
+    def measured_series(self) -> dict[str, dict[str, tuple[str, ...]]]:
+        """For each device, the series that it measures and the readings that do so.
+
+        A series has one meter: the first device that names it as it is, unscaled.
+        """
+        measured: dict[str, dict[str, tuple[str, ...]]] = {name: {} for name in self.devices}
+        taken: set[str] = set()
+        for name, device in self.devices.items():
+            for key, readings in device.measures().items():
+                profile: Profile = getattr(device, key)
+                series = profile.series
+                if series and series not in taken and profile.scale == 1 and not profile.plus:
+                    measured[name][series] = readings
+                    taken.add(series)
+        return measured
+
+    @cached_property
+    def solar_series(self) -> dict[str, Kind | None]:
+        """The series that follow the sun, each with its PV array if it is one's output."""
+        solar: dict[str, Kind | None] = {
+            series: None
+            for series, quantity in self.series_quantities.items()
+            if quantity in ("irradiance", "illuminance")
+        }
+        for path, profile in reversed(self.profiles.items()):
+            if path[0] == "devices" and path[-1] == "available_kw" and profile.series:
+                solar[profile.series] = self.devices[path[1]]
+        return solar

@@ -1,0 +1,102 @@
+"""The sections on the broker and the databases. They name secrets but never hold them."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, field_validator
+
+from devices.errors import InputError
+from devices.fields import Section
+from devices.mqtt import Broker
+
+
+def _check_variable(name: str) -> str:
+    # The value is never repeated back: it may be a secret that was pasted here by mistake.
+    if not (name.isidentifier() and name.isupper()):
+        raise ValueError("give the name of an environment variable, in capitals, not the secret")
+    return name
+
+
+VariableName = Annotated[str, AfterValidator(_check_variable)]
+
+
+def secret(variable: str | None) -> str | None:
+    if variable is None:
+        return None
+    if not os.environ.get(variable):
+        raise InputError(f"the site file takes a secret from {variable}, which is not set")
+    return os.environ[variable]
+
+
+class MqttSettings(Section):
+    """The MQTT broker."""
+
+    broker: str = "mqtt://127.0.0.1:1883"
+    """`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS. `--broker` overrides it."""
+    username: str | None = None
+    """The name to sign in with."""
+    password_env: VariableName | None = None
+    """The environment variable that holds the password."""
+    ca_file: str | None = None
+    """The certificate authority to trust for TLS. The system's if absent."""
+    certificate_file: str | None = None
+    """A client certificate."""
+    key_file: str | None = None
+    """The key of that certificate."""
+
+    @field_validator("broker")
+    @classmethod
+    def _check_address(cls, url: str) -> str:
+        try:
+            Broker.from_url(url)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return url
+
+    def resolve(self, directory: Path, url: str | None = None) -> Broker:
+        files = {
+            key: str(directory / name) if (name := getattr(self, key)) else None
+            for key in ("ca_file", "certificate_file", "key_file")
+        }
+        password = secret(self.password_env)
+        return Broker.from_url(
+            url or self.broker, username=self.username, password=password, **files
+        )
+
+
+class InfluxSettings(Section):
+    """An InfluxDB that gets a copy of the history."""
+
+    url: str
+    """`http://HOST:PORT` or `https://HOST:PORT`."""
+    api: Literal["v1", "v2"] = "v2"
+    """The write API: `v1` for InfluxDB 1.x, `v2` for 1.8, 2.x and 3.x."""
+    database: str = Field(default="hubkeeper", pattern=r"^\w[\w./-]*$")
+    """The bucket or database. Under `v1` it is created if it is missing."""
+    organisation: str | None = None
+    """The organisation, under `v2`."""
+    token_env: VariableName | None = None
+    """The environment variable that holds the token, under `v2`."""
+    username: str | None = None
+    """The name to sign in with, under `v1`."""
+    password_env: VariableName | None = None
+    """The environment variable that holds the password, under `v1`."""
+
+    @field_validator("url")
+    @classmethod
+    def _check_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if "@" in url or parts.query:
+            raise ValueError("the address must hold no secret; use token_env or password_env")
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise ValueError("write the address as http://HOST:PORT")
+        return url.rstrip("/")
+
+
+class HistorySettings(Section):
+    """The SQLite database that is the site's record."""
+
+    file: str = "history.db"
+    """Its path, relative to the site file."""

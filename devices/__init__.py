@@ -1,0 +1,11 @@
+"""The gateway API: everything needed to put a real device under Hubkeeper's control.
+
+Write a `Driver` for the hardware, wrap it in a `Gateway`, and hand that to a `Station`.
+"""
+
+from devices.gateway import Driver, Gateway
+from devices.kinds import parse_kind
+from devices.mqtt import Broker
+from devices.station import Station
+
+__all__ = ["Broker", "Driver", "Gateway", "Station", "parse_kind"]

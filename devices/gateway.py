@@ -1,0 +1,139 @@
+"""What runs beside a device: it holds the schedule, follows the meter and averages readings.
+
+It does no I/O and reads no clock, so the simulator, the backtest and real hardware share it.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+from devices.instants import CLOCK_TOLERANCE_S
+from devices.kinds.base import Kind
+from devices.messages import Ack, Command, Entry, Setpoint, Telemetry
+
+_CLAMP_TOLERANCE = 1e-6
+
+
+class Driver(Protocol):
+    """The hardware."""
+
+    def read(self) -> Mapping[str, float]:
+        """The kind's readings as they are now. Leave out what cannot be read."""
+
+    def apply(self, values: Mapping[str, float]) -> None:
+        """Take `power_kw`, or the kind's settings. They are within the nameplate."""
+
+
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+class Gateway:
+    def __init__(self, kind: Kind, driver: Driver) -> None:
+        self.kind = kind
+        self.setpoint: Setpoint | None = None
+        self._driver = driver
+        self._limits = kind.limits()
+        self._safe_default = kind.safe_default()
+        self._means = {name for name, reading in kind.readings().items() if reading.is_mean}
+        self._totals: dict[str, float] = {}
+        self._seconds: dict[str, float] = {}
+        self._levels: dict[str, float] = {}
+        self._interval_s = 0.0
+
+    def receive(self, setpoint: Setpoint, now_s: float) -> Ack:
+        """Take a set-point unless it is expired, repeated, out of date or not for this kind."""
+        if reason := self._refusal(setpoint, now_s):
+            return Ack(id=setpoint.id, time=now_s, result="refused", reason=reason)
+        self.setpoint = setpoint
+        if reason := next(filter(None, map(self._excess, setpoint.schedule)), None):
+            return Ack(id=setpoint.id, time=now_s, result="clamped", reason=reason)
+        return Ack(id=setpoint.id, time=now_s, result="accepted")
+
+    def command_at(self, now_s: float) -> Command | None:
+        """The entry in force, or else the safe default. None for a device that only measures."""
+        setpoint = self.setpoint
+        for entry in setpoint.schedule if setpoint else ():
+            # An entry that had begun when it was issued holds even if our clock is behind.
+            if setpoint and entry.start <= max(now_s, setpoint.issued) and now_s < entry.until:
+                return entry
+        return self._safe_default
+
+    def act(self, now_s: float, meter_kw: float | None = None) -> None:
+        """Drive the device. `meter_kw` is its carrier's import now, if that is known."""
+        command = self.command_at(now_s)
+        if command is None:
+            return
+        if command.mode == "settings":
+            wanted = command.settings or {}
+        elif command.mode == "follow" and meter_kw is not None and math.isfinite(meter_kw):
+            wanted = {"power_kw": self._follow(command, meter_kw)}
+        else:
+            wanted = {"power_kw": command.power_kw}
+        self._driver.apply({key: _clip(value, *self._limits[key]) for key, value in wanted.items()})
+
+    def sample(self, elapsed_s: float) -> None:
+        """Read the device, and count the reading as holding for the last `elapsed_s`."""
+        self._interval_s += elapsed_s
+        for name, value in self._driver.read().items():
+            if not math.isfinite(value):
+                continue
+            self._levels[name] = value
+            if name in self._means and elapsed_s > 0:
+                self._totals[name] = self._totals.get(name, 0.0) + value * elapsed_s
+                self._seconds[name] = self._seconds.get(name, 0.0) + elapsed_s
+
+    def report(self, now_s: float) -> Telemetry | None:
+        """The samples since the last report: means of powers, and the latest of levels."""
+        means = {name: total / self._seconds[name] for name, total in self._totals.items()}
+        readings, interval_s = self._levels | means, self._interval_s
+        self._totals, self._seconds, self._levels, self._interval_s = {}, {}, {}, 0.0
+        if not readings:
+            return None
+        return Telemetry(time=now_s, interval_s=interval_s or None, **readings)
+
+    def _follow(self, command: Command, meter_kw: float) -> float:
+        own_kw = self._driver.read().get("power_kw", math.nan)
+        if not math.isfinite(own_kw):
+            return command.power_kw
+        gain = self.kind.meter_gain()
+
+        def power_for(wanted_meter_kw: float) -> float:
+            return own_kw + (meter_kw - wanted_meter_kw) / gain
+
+        low_kw = -math.inf if command.minimum_kw is None else command.minimum_kw
+        high_kw = math.inf if command.maximum_kw is None else command.maximum_kw
+        power_kw = _clip(power_for(command.target_kw or 0.0), low_kw, high_kw)
+        ceiling_kw = math.inf if command.ceiling_kw is None else command.ceiling_kw
+        floor_kw = -math.inf if command.floor_kw is None else command.floor_kw
+        return _clip(power_kw, *sorted((power_for(ceiling_kw), power_for(floor_kw))))
+
+    def _refusal(self, setpoint: Setpoint, now_s: float) -> str | None:
+        held = self.setpoint
+        if held and setpoint.id == held.id:
+            return "repeated"
+        # Once a schedule has run out, its date of issue no longer stands in the way of others.
+        if held and setpoint.issued < held.issued and held.schedule[-1].until > now_s:
+            return "older than the set-point in force"
+        if setpoint.issued > now_s + CLOCK_TOLERANCE_S:
+            return "issued in the future; check both clocks"
+        if setpoint.schedule[-1].until <= now_s:
+            return "expired"
+        asked = {name for entry in setpoint.schedule for name, _ in self._asked(entry)}
+        if unknown := asked - self._limits.keys():
+            return f"a {self.kind.kind} takes no {min(unknown)[:64]}"
+        return None
+
+    def _excess(self, entry: Entry) -> str | None:
+        for name, value in self._asked(entry):
+            low, high = self._limits[name]
+            if abs(value - _clip(value, low, high)) > _CLAMP_TOLERANCE:
+                return f"{name} {value:g} is outside {low:g} to {high:g}"
+        return None
+
+    @staticmethod
+    def _asked(entry: Entry) -> list[tuple[str, float]]:
+        if entry.mode == "settings":
+            return list((entry.settings or {}).items())
+        powers = (entry.power_kw, entry.minimum_kw, entry.maximum_kw)
+        return [("power_kw", power) for power in powers if power is not None]

@@ -1,0 +1,105 @@
+"""Engines and turbines, with or without heat recovery."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Positive
+from devices.kinds.base import Kind, Reading, power_reading
+from devices.messages import Command
+from devices.profiles import Profile
+
+
+class Engine(Kind):
+    capacity_kw: Positive
+    """The highest electric output."""
+    minimum_kw: NonNegative = 0.0
+    """The lowest electric output while it runs."""
+    electric_efficiency: Efficiency
+    """Electricity out for each kWh of fuel, at full load."""
+    fuel_price: Profile
+    """Per kWh of fuel, or per unit of it if `fuel_kwh_per_unit` is given."""
+    fuel_kwh_per_unit: Positive = 1.0
+    """The fuel's heating value, such as 9.7 for gas priced by the cubic metre."""
+    ramp_kw_per_hour: Positive | None = None
+    """How fast the output may change, also when starting and stopping. No limit if absent."""
+    start_cost: NonNegative = 0.0
+    """Money spent on each start."""
+    minimum_uptime_hours: NonNegative = 0.0
+    """How long it must run once started."""
+    minimum_downtime_hours: NonNegative = 0.0
+    """How long it must rest once stopped."""
+
+    @model_validator(mode="after")
+    def _check_minimum(self) -> Self:
+        if self.minimum_kw > self.capacity_kw:
+            raise ValueError("minimum_kw is above capacity_kw; lower it")
+        if self.minimum_kw == 0 and (
+            self.start_cost or self.minimum_uptime_hours or self.minimum_downtime_hours
+        ):
+            raise ValueError(
+                "a start cost or a minimum up or down time needs minimum_kw above 0, "
+                "or running could not be told from resting"
+            )
+        return self
+
+    def readings(self) -> dict[str, Reading]:
+        return {"power_kw": power_reading(self.capacity_kw), "on": Reading(0, 1, required=False)}
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {"power_kw": (0.0, self.capacity_kw)}
+
+    def safe_default(self) -> Command:
+        return Command(mode="power", power_kw=0.0)
+
+    def supplies(self) -> tuple[Carrier, ...]:
+        return ("electricity",)
+
+
+class Generator(Engine):
+    """A generator that makes electricity alone."""
+
+    kind: Literal["generator"]
+
+
+class CombinedHeatAndPower(Engine):
+    """A CHP unit; with `cooling_cop`, or with an absorption chiller beside it, a CCHP."""
+
+    kind: Literal["chp"]
+    loss_fraction: Fraction = 0.0
+    """The share of the fuel that is lost before any heat can be recovered."""
+    recovery_efficiency: Efficiency
+    """The share of the remaining waste heat that is recovered."""
+    cooling_cop: Positive | None = None
+    """If given, a built-in absorber turns all recovered heat into this much cooling per kWh."""
+    operation: Literal["optimised", "follow_thermal"] = "optimised"
+    """Run when it pays, or whenever and as far as there is a thermal load."""
+
+    @model_validator(mode="after")
+    def _check_energy(self) -> Self:
+        if self.electric_efficiency + self.loss_fraction >= 1:
+            raise ValueError("electric_efficiency and loss_fraction leave no heat; lower one")
+        return self
+
+    @property
+    def thermal_carrier(self) -> Carrier:
+        return "heat" if self.cooling_cop is None else "cooling"
+
+    @property
+    def thermal_kw_per_kw(self) -> float:
+        """The nameplate's thermal output for each kW of electricity."""
+        waste = (1 - self.electric_efficiency - self.loss_fraction) / self.electric_efficiency
+        return waste * self.recovery_efficiency * (self.cooling_cop or 1.0)
+
+    def readings(self) -> dict[str, Reading]:
+        thermal = power_reading(self.capacity_kw * self.thermal_kw_per_kw, required=False)
+        return super().readings() | {f"{self.thermal_carrier}_kw": thermal}
+
+    def supplies(self) -> tuple[Carrier, ...]:
+        return ("electricity", self.thermal_carrier)
+
+    def meter_carrier(self) -> Carrier:
+        return self.thermal_carrier if self.operation == "follow_thermal" else "electricity"
+
+    def meter_gain(self) -> float:
+        return self.thermal_kw_per_kw if self.operation == "follow_thermal" else 1.0

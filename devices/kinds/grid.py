@@ -1,0 +1,37 @@
+"""A connection to an outside network, and its meter."""
+
+from typing import Literal
+
+from devices.fields import Carrier, NonNegative
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.profiles import Profile, profile_default
+
+
+class Grid(Kind):
+    """A connection to the power grid, or to a district heating or cooling network."""
+
+    kind: Literal["grid"]
+    carrier: Carrier = "electricity"
+    """What the network carries."""
+    import_price: Profile
+    """Paid per kWh imported."""
+    export_price: Profile = profile_default(0.0)
+    """Earned per kWh exported; it may be negative."""
+    import_limit_kw: NonNegative | None = None
+    """The most that may be imported. No limit if absent."""
+    export_limit_kw: NonNegative | None = None
+    """The most that may be exported; 0 forbids export. No limit if absent."""
+    peak_price_per_kw: NonNegative = 0.0
+    """Charged on the highest step-mean import of each local calendar month."""
+    expected_peak_kw: NonNegative = 0.0
+    """A peak that every month reaches anyway, so that no money is spent to stay below it."""
+
+    def readings(self) -> dict[str, Reading]:
+        # A limit is a contract, not physics: a meter beyond it must still be believed.
+        size_kw = LARGEST_POWER_KW
+        if self.import_limit_kw:
+            size_kw = 10 * max(self.import_limit_kw, self.export_limit_kw or 0.0)
+        return {"power_kw": power_reading(size_kw, -size_kw)}
+
+    def supplies(self) -> tuple[Carrier, ...]:
+        return () if self.import_limit_kw == 0 else (self.carrier,)

@@ -1,0 +1,73 @@
+"""PV and wind."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from devices.fields import Carrier, NonNegative, Positive
+from devices.kinds.base import Kind, Reading, power_reading
+from devices.messages import Command
+from devices.profiles import Profile
+
+
+class Renewable(Kind):
+    capacity_kw: Positive
+    """The most that it can feed in."""
+    curtailable: bool = False
+    """Whether it takes set-points that hold it below what the weather offers."""
+
+    def readings(self) -> dict[str, Reading]:
+        return {
+            "power_kw": power_reading(self.capacity_kw),
+            "available_kw": power_reading(self.capacity_kw, required=False),
+        }
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {"power_kw": (0.0, self.capacity_kw)} if self.curtailable else {}
+
+    def safe_default(self) -> Command | None:
+        return Command(mode="power", power_kw=self.capacity_kw) if self.curtailable else None
+
+    def supplies(self) -> tuple[Carrier, ...]:
+        return ("electricity",)
+
+
+class Photovoltaic(Renewable):
+    """A PV array with its inverter."""
+
+    kind: Literal["pv"]
+    available_kw: Profile
+    """What the sun offers. If this names a series, the device's readings are its history."""
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] = 25.0
+    """The panels' angle from the horizontal."""
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+    """The way they face, clockwise from north. Towards the equator if absent."""
+
+    def measures(self) -> dict[str, tuple[str, ...]]:
+        return {"available_kw": ("available_kw", "power_kw")}
+
+
+class Wind(Renewable):
+    """A wind turbine, whose power rises in a straight line from cut-in to rated speed."""
+
+    kind: Literal["wind"]
+    speed_m_s: Profile
+    """The wind at hub height."""
+    cut_in_m_s: NonNegative = 3.0
+    """The speed at which it starts to produce."""
+    rated_m_s: Positive = 12.0
+    """The speed at which it reaches its capacity."""
+    cut_out_m_s: Positive = 25.0
+    """The speed above which it stops."""
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
+            raise ValueError("the speeds must rise: cut_in_m_s, rated_m_s, cut_out_m_s")
+        return self
+
+    def readings(self) -> dict[str, Reading]:
+        return super().readings() | {"speed_m_s": Reading(0, 100, is_mean=True, required=False)}
+
+    def measures(self) -> dict[str, tuple[str, ...]]:
+        return {"speed_m_s": ("speed_m_s",)}

@@ -1,0 +1,32 @@
+"""A way to be rid of surplus."""
+
+from typing import Literal
+
+from devices.fields import Carrier, Positive
+from devices.kinds.base import Kind, Reading, power_reading
+from devices.messages import Command
+
+
+class Vent(Kind):
+    """A dry cooler, bypass stack or dump load that sheds surplus for free."""
+
+    kind: Literal["vent"]
+    carrier: Carrier = "heat"
+    """What it sheds."""
+    capacity_kw: Positive
+    """The most that it can shed."""
+
+    def readings(self) -> dict[str, Reading]:
+        return {"power_kw": power_reading(self.capacity_kw)}
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {"power_kw": (0.0, self.capacity_kw)}
+
+    def safe_default(self) -> Command:
+        return Command(mode="follow", marginal_price=0.0)
+
+    def meter_carrier(self) -> Carrier:
+        return self.carrier
+
+    def meter_gain(self) -> float:
+        return -1.0

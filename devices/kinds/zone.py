@@ -1,0 +1,82 @@
+"""A heated or cooled space."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from devices.fields import Carrier, Celsius, NonNegative, Positive
+from devices.kinds.base import Kind, Reading, power_reading
+from devices.messages import Command
+from devices.profiles import Profile, profile_default
+
+
+class Zone(Kind):
+    """A space with one temperature, kept in a comfort band by the hub's heat and cooling.
+
+    It is told how much heat or cooling to take, and a band. Its own thermostat overrides the
+    amounts to keep that band.
+    """
+
+    kind: Literal["zone"]
+    capacity_kwh_per_k: Positive
+    """The heat that warms it by one kelvin."""
+    resistance_k_per_kw: Positive
+    """How much warmer than outdoors one steady kW keeps it."""
+    outdoor_c: Profile
+    """The temperature outside."""
+    gains_kw: Profile = profile_default(0.0)
+    """Heat from people, machines and the sun."""
+    minimum_c: Profile
+    """The lower end of the comfort band."""
+    maximum_c: Profile
+    """The upper end of the comfort band."""
+    initial_c: Celsius | None = None
+    """The temperature where there is no reading. The middle of the band if absent."""
+    heating_kw: NonNegative = 0.0
+    """The most heat that it can take."""
+    cooling_kw: NonNegative = 0.0
+    """The most cooling that it can take."""
+
+    @property
+    def safe_band_c(self) -> tuple[float, float]:
+        """A band that is comfortable at every hour, as far as there is one."""
+        low_c, high_c = max(self.minimum_c.table_values()), min(self.maximum_c.table_values())
+        return min(low_c, high_c), max(low_c, high_c)
+
+    @property
+    def starting_c(self) -> float:
+        return sum(self.safe_band_c) / 2 if self.initial_c is None else self.initial_c
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if not self.heating_kw and not self.cooling_kw:
+            raise ValueError("give heating_kw, cooling_kw or both")
+        if self.minimum_c.series or self.maximum_c.series:
+            raise ValueError(
+                "minimum_c and maximum_c must be numbers or timetables, "
+                "since the thermostat needs them without the controller"
+            )
+        return self
+
+    def readings(self) -> dict[str, Reading]:
+        draws = {f"{carrier}_kw": self.limits()[f"{carrier}_kw"][1] for carrier in self.needs()}
+        powers = {name: power_reading(size_kw, required=False) for name, size_kw in draws.items()}
+        return {"temperature_c": Reading(-40, 60), **powers}
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        band_c = (min(self.minimum_c.table_values()), max(self.maximum_c.table_values()))
+        return {
+            "heat_kw": (0.0, self.heating_kw),
+            "cooling_kw": (0.0, self.cooling_kw),
+            "minimum_c": band_c,
+            "maximum_c": band_c,
+        }
+
+    def safe_default(self) -> Command:
+        low_c, high_c = self.safe_band_c
+        settings = {"heat_kw": 0.0, "cooling_kw": 0.0, "minimum_c": low_c, "maximum_c": high_c}
+        return Command(mode="settings", settings=settings)
+
+    def needs(self) -> tuple[Carrier, ...]:
+        sizes: dict[Carrier, float] = {"heat": self.heating_kw, "cooling": self.cooling_kw}
+        return tuple(carrier for carrier, size_kw in sizes.items() if size_kw)

@@ -1,0 +1,208 @@
+"""The JSON messages on MQTT. Their schemas in docs/schemas are generated from these classes."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from devices.errors import InputError
+from devices.instants import DAY_S, Instant
+
+MAXIMUM_PAYLOAD_BYTES = 256 * 1024
+Payload = bytes | bytearray
+Value = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
+
+
+class Message(BaseModel):
+    # Unknown fields are ignored, so that a newer sender does not break an older reader.
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        defer_build=True,
+    )
+
+    def encode(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+MessageT = TypeVar("MessageT", bound=Message)
+
+
+def decode(shape: type[MessageT], payload: Payload) -> MessageT:
+    if len(payload) > MAXIMUM_PAYLOAD_BYTES:
+        raise InputError(f"the message has over {MAXIMUM_PAYLOAD_BYTES} bytes")
+    try:
+        return shape.model_validate_json(payload)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))[:80] or "the message"
+        raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')[:200]}") from None
+
+
+class Telemetry(Message):
+    """A device's readings, each as a further field named as its kind says."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: Instant
+    """Levels are as at this time; powers are means over the interval that ends at it."""
+    interval_s: float | None = Field(default=None, gt=0, le=DAY_S)
+    """The length of that interval. Without it, the time since the previous message."""
+
+    @property
+    def readings(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class Command(Message):
+    """What a device is to do."""
+
+    mode: Literal["power", "follow", "settings"]
+    """Hold `power_kw`; steer the carrier's meter towards `target_kw`; or take `settings`."""
+    power_kw: Value = 0.0
+    """The planned power. In `follow`, what to hold while the meter cannot be read."""
+    target_kw: Value | None = None
+    """In `follow`: the meter's wanted value, positive for import. Zero if absent."""
+    minimum_kw: Value | None = None
+    """In `follow`: the lower end of the device's power band. The nameplate's if absent."""
+    maximum_kw: Value | None = None
+    """In `follow`: the upper end of the band."""
+    ceiling_kw: Value | None = None
+    """In `follow`: leave the band rather than let the meter rise above this."""
+    floor_kw: Value | None = None
+    """In `follow`: leave the band rather than let the meter fall below this."""
+    marginal_price: Value | None = None
+    """In `follow`: what a further kWh from this device costs. The cheapest follower gives first."""
+    settings: dict[str, Value] | None = None
+    """In `settings`: values named as the device's kind says."""
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        low, high = self.minimum_kw, self.maximum_kw
+        if low is not None and high is not None and low > high:
+            raise ValueError("minimum_kw is above maximum_kw")
+        return self
+
+
+class Entry(Command):
+    """A command with the time for which it holds."""
+
+    start: Instant = Field(validation_alias="from", serialization_alias="from")
+    until: Instant
+
+
+class Setpoint(Message):
+    """A schedule for one device. After its last entry the device takes its safe default."""
+
+    id: str = Field(max_length=64)
+    """The plan that it comes from."""
+    issued: Instant
+    schedule: list[Entry] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        backwards = any(entry.until <= entry.start for entry in self.schedule)
+        if backwards or any(early.until > late.start for early, late in pairwise(self.schedule)):
+            raise ValueError("the entries must run forwards in time without overlap")
+        return self
+
+
+class Ack(Message):
+    """A gateway's answer to a set-point."""
+
+    id: str = Field(max_length=64)
+    time: Instant
+    result: Literal["accepted", "clamped", "refused"]
+    reason: str | None = Field(default=None, max_length=400)
+
+
+class Status(Message):
+    """Whether a gateway or the controller is connected. `offline` is also its last will."""
+
+    status: Literal["online", "offline"]
+
+
+class Stored(Message):
+    """The telemetry that is now on the controller's disk. The gateway sends the rest again."""
+
+    until: Instant
+    """The latest of `times`."""
+    times: list[Instant]
+    """Each message's `time`, since a broker that was killed can leave a hole before `until`."""
+
+
+class SeriesPoint(Message):
+    start: Instant = Field(validation_alias="from", serialization_alias="from")
+    until: Instant
+    value: Value
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if not 0 < self.until - self.start <= 31 * DAY_S:
+            raise ValueError("`until` must be after `from`, by at most 31 days")
+        return self
+
+
+class SeriesUpdate(Message):
+    """Outside forecasts or prices, in the series' own unit. A later value replaces an earlier."""
+
+    values: list[SeriesPoint] = Field(min_length=1)
+
+
+class Clock(Message):
+    """Simulated time."""
+
+    time: Instant
+
+
+class Alarm(Message):
+    code: str
+    """The kind of trouble, for programs."""
+    subject: str
+    """The device, series or part of the service that it concerns."""
+    message: str
+    """What is wrong, for people."""
+    since: Instant
+
+
+class Alarms(Message):
+    """Every alarm that is open."""
+
+    alarms: list[Alarm]
+
+
+class PlanSummary(Message):
+    """The latest plan. It is published after the plan's set-points."""
+
+    id: str
+    issued: Instant
+    status: str
+    """`optimal`, `feasible` (stopped at the deadline) or the fallback that was used."""
+    reason: str
+    """Why the plan was made now."""
+    shadow: bool
+    commanded: list[str]
+    """The devices that were sent a set-point with this id."""
+    objective: float | None = None
+    gap: float | None = None
+    seconds: float | None = None
+    times: list[Instant] = []
+    power_kw: dict[str, list[float]] = {}
+    """Each device's expected power at those times. A very large site gets only the first few."""
+
+
+MESSAGE_BY_TOPIC: dict[str, type[Message]] = {
+    "devices/<id>/telemetry": Telemetry,
+    "devices/<id>/setpoint": Setpoint,
+    "devices/<id>/ack": Ack,
+    "devices/<id>/status": Status,
+    "devices/<id>/stored": Stored,
+    "series/<name>": SeriesUpdate,
+    "plan": PlanSummary,
+    "alarms": Alarms,
+    "controller/status": Status,
+    "clock": Clock,
+}

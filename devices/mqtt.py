@@ -1,0 +1,145 @@
+"""One MQTT connection that reconnects and subscribes again by itself."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from devices.errors import InputError
+from devices.messages import Message, Status
+
+_log = logging.getLogger(__name__)
+_PORT_BY_SCHEME = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Where the broker is, and how to sign in."""
+
+    host: str
+    port: int = 1883
+    tls: bool = False
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: str | None = None
+    certificate_file: str | None = None
+    key_file: str | None = None
+
+    @classmethod
+    def from_url(cls, url: str, **credentials: str | None) -> Self:
+        if "@" in url:
+            raise InputError("the broker's address holds a password; put it in the environment")
+        try:
+            parts = urlsplit(url)
+            port = parts.port or _PORT_BY_SCHEME[parts.scheme]
+        except (KeyError, ValueError):
+            parts, port = urlsplit(""), 0
+        if parts.scheme not in _PORT_BY_SCHEME or not parts.hostname:
+            raise InputError(f"{url!r} is not a broker's address; write mqtt://HOST:PORT")
+        return cls(parts.hostname, port, parts.scheme == "mqtts", **credentials)
+
+
+class Link:
+    """JSON at QoS 1. `on_message` runs on the network thread, so it must return quickly.
+
+    With `durable`, the broker keeps messages while we are away, and each one must be confirmed
+    through `acknowledge` once it is safe.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        subscriptions: Sequence[str],
+        on_message: Callable[[MQTTMessage], None],
+        status_topic: str | None = None,
+        durable: bool = False,
+    ) -> None:
+        self.ready = threading.Event()
+        """Set while connected and subscribed."""
+        self.connections = 0
+        """How often it has connected."""
+        self._broker = broker
+        self._subscriptions = subscriptions
+        self._status_topic = status_topic
+        self._last_trouble = ""
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2, client_id, clean_session=not durable, manual_ack=durable
+        )
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._report("cannot be reached")
+        client.on_subscribe = lambda *_: self._on_ready()
+        client.on_disconnect = lambda *_: self.ready.clear()
+        client.on_message = lambda _client, _data, message: on_message(message)
+        client.reconnect_delay_set(1, 10)
+        client.enable_logger(logging.getLogger("paho"))
+        client.suppress_exceptions = True  # One bad message must not end the network thread.
+        if status_topic:
+            client.will_set(status_topic, Status(status="offline").encode(), qos=1, retain=True)
+        self._sign_in()
+
+    def _sign_in(self) -> None:
+        broker = self._broker
+        if broker.username:
+            self._client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            try:
+                self._client.tls_set(broker.ca_file, broker.certificate_file, broker.key_file)
+            except OSError as error:
+                raise InputError(f"the broker's TLS files cannot be read: {error}") from None
+
+    def start(self) -> None:
+        self._client.connect_async(self._broker.host, self._broker.port, keepalive=30)
+        self._client.loop_start()
+
+    def stop(self) -> None:
+        if self._status_topic and self._client.is_connected():
+            goodbye = Status(status="offline").encode()
+            sent = self._client.publish(self._status_topic, goodbye, qos=1, retain=True)
+            if not sent.rc:
+                sent.wait_for_publish(timeout=2)
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def publish(self, topic: str, message: Message | bytes, retain: bool = False) -> bool:
+        """Send if connected. Nothing queues up in an outage: senders repeat what still matters."""
+        if not self._client.is_connected():
+            return False
+        payload = message if isinstance(message, bytes) else message.encode()
+        return not self._client.publish(topic, payload, qos=1, retain=retain).rc
+
+    def acknowledge(self, message: MQTTMessage) -> None:
+        self._client.ack(message.mid, message.qos)
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
+        if reason.is_failure:
+            self._report(f"refused the connection: {reason}")
+            return
+        self._last_trouble = ""
+        self.connections += 1
+        connection = client.socket()
+        if isinstance(connection, socket.socket):
+            # Small messages would otherwise wait 40 ms for the one before to be acknowledged.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._subscriptions:
+            client.subscribe([(topic, 1) for topic in self._subscriptions])
+        else:
+            self._on_ready()
+
+    def _on_ready(self) -> None:
+        # Only now, or a reply to "online" could come before we listen.
+        if self._status_topic:
+            self.publish(self._status_topic, Status(status="online"), retain=True)
+        self.ready.set()
+
+    def _report(self, trouble: str) -> None:
+        if trouble != self._last_trouble:
+            broker = self._broker
+            _log.warning("The broker at %s:%d %s; trying again", broker.host, broker.port, trouble)
+        self._last_trouble = trouble

@@ -1,0 +1,142 @@
+"""A gateway on MQTT: set-points in, acknowledgements out, telemetry kept until it is stored."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from paho.mqtt.client import MQTTMessage
+
+from devices.errors import InputError
+from devices.fields import check_identifier
+from devices.gateway import Gateway
+from devices.messages import Payload, Setpoint, Stored, Telemetry, decode
+from devices.mqtt import Broker, Link
+from devices.topics import Topics
+
+_log = logging.getLogger(__name__)
+_BACKLOG_MESSAGES = 50_000
+_RESEND_AFTER_S = 5.0
+_RESEND_MESSAGES = 200
+_METER_FRESH_S = 30.0
+
+
+class Station:
+    """Connects one gateway. Give `meter_id` if it follows a meter that it cannot read itself."""
+
+    def __init__(
+        self,
+        gateway: Gateway,
+        broker: Broker,
+        site_id: str,
+        device_id: str,
+        meter_id: str | None = None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.gateway = gateway
+        self.answered_id: str | None = None
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._topics = topics = Topics(site_id)
+        self._device_id = check_identifier(device_id)
+        self._backlog: dict[float, Telemetry] = {}
+        self._waiting_since = time.monotonic()
+        self._meter: tuple[float, float] | None = None
+        self._meter_used = False
+        self._handlers = {
+            topics.device(device_id, "setpoint"): self._on_setpoint,
+            topics.device(device_id, "stored"): self._on_stored,
+        }
+        if meter_id:
+            self._handlers[topics.device(check_identifier(meter_id), "telemetry")] = self._on_meter
+        self.link = Link(
+            broker,
+            f"{site_id}:gateway:{device_id}",
+            list(self._handlers),
+            self._on_message,
+            status_topic=topics.device(device_id, "status"),
+        )
+
+    @property
+    def unconfirmed(self) -> int:
+        return len(self._backlog)
+
+    def run(self, stop: threading.Event, cycle_s: float = 1.0, report_s: float = 10.0) -> None:
+        """Drive the device until `stop` is set, with or without the broker."""
+        self.link.start()
+        sampled = reported = time.monotonic()
+        try:
+            while not stop.wait(cycle_s):
+                moment = time.monotonic()
+                self._cycle(moment - sampled)
+                sampled = moment
+                if moment - reported >= report_s:
+                    self.report()
+                    reported = moment
+        finally:
+            self.link.stop()
+
+    def report(self) -> None:
+        """Send what the gateway has sampled, and again what has long gone unconfirmed."""
+        self.resend()
+        if telemetry := self.gateway.report(self._clock()):
+            with self._lock:
+                if not self._backlog:
+                    self._waiting_since = time.monotonic()
+                self._backlog[telemetry.time] = telemetry
+                if len(self._backlog) > _BACKLOG_MESSAGES:
+                    del self._backlog[next(iter(self._backlog))]
+            self._send(telemetry)
+
+    def resend(self) -> None:
+        with self._lock:
+            if time.monotonic() - self._waiting_since < _RESEND_AFTER_S:
+                return
+            self._waiting_since = time.monotonic()
+            oldest = list(self._backlog.values())[:_RESEND_MESSAGES]
+        for telemetry in oldest:
+            self._send(telemetry)
+
+    def _cycle(self, elapsed_s: float) -> None:
+        now_s = self._clock()
+        meter_kw = None
+        if self._meter and now_s - self._meter[0] <= _METER_FRESH_S:
+            meter_kw = self._meter[1]
+        command = self.gateway.command_at(now_s)
+        # Correcting twice for one meter reading would overshoot, so wait for the next one.
+        waiting = meter_kw is not None and self._meter_used and command and command.mode == "follow"
+        try:
+            self.gateway.sample(elapsed_s)
+            if not waiting:
+                self._meter_used = True
+                self.gateway.act(now_s, meter_kw)
+        except OSError as error:
+            _log.warning("%s cannot be reached: %s", self._device_id, error)
+
+    def _send(self, telemetry: Telemetry) -> None:
+        self.link.publish(self._topics.device(self._device_id, "telemetry"), telemetry)
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        try:
+            with self._lock:
+                self._handlers[message.topic](message.payload)
+        except InputError as error:
+            _log.warning("Ignored a message on %s: %s", message.topic, error)
+
+    def _on_setpoint(self, payload: Payload) -> None:
+        ack = self.gateway.receive(decode(Setpoint, payload), self._clock())
+        self.link.publish(self._topics.device(self._device_id, "ack"), ack)
+        self.answered_id = ack.id
+
+    def _on_stored(self, payload: Payload) -> None:
+        oldest = next(iter(self._backlog), None)
+        for time_s in decode(Stored, payload).times:
+            self._backlog.pop(time_s, None)
+        if oldest not in self._backlog:
+            self._waiting_since = time.monotonic()
+
+    def _on_meter(self, payload: Payload) -> None:
+        telemetry = decode(Telemetry, payload)
+        power_kw = telemetry.readings.get("power_kw")
+        if isinstance(power_kw, int | float) and telemetry.time > (self._meter or (0.0,))[0]:
+            self._meter, self._meter_used = (telemetry.time, float(power_kw)), False

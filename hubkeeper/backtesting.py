@@ -1,0 +1,87 @@
+"""A backtest from what a user gives: a site, perhaps a file, and perhaps a period."""
+
+import os
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from controller.series.files import read_for_site, read_named_files
+from controller.site.model import Site
+from devices.errors import InputError
+from devices.instants import HOUR_S
+from simulator.backtest import Backtest, Progress, run_backtest
+from simulator.world import World
+
+_DEFAULT_DAYS = 7
+
+
+def backtest(
+    site: Site,
+    series: str | os.PathLike[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    progress: Progress = lambda *_: None,
+) -> dict[str, Any]:
+    """Run the closed loop, and return what `hubkeeper backtest --json` prints.
+
+    `progress` is told the part that is running, the steps done, and the steps in all.
+    """
+    world, span_s = make_world(site, series)
+    start_s, end_s = choose_period(site, span_s, start, end)
+    return describe_backtest(run_backtest(world, start_s, end_s, progress), world)
+
+
+def make_world(
+    site: Site, series: str | os.PathLike[str] | None
+) -> tuple[World, tuple[float, float] | None]:
+    """The world, and the period that the series file covers."""
+    replayed = read_named_files(site)
+    if series is None:
+        return World(site, replayed), None
+    file = read_for_site(site, Path(series))
+    return World(site, replayed | file.columns), (file.start_s, file.end_s)
+
+
+def choose_period(
+    site: Site, span_s: tuple[float, float] | None, start: str | None, end: str | None
+) -> tuple[float, float]:
+    """Whole steps: by default all of the file, or with no file a week."""
+    timeline = site.timeline
+    start_s, end_s = (timeline.parse(text) if text else None for text in (start, end))
+    if span_s:
+        start_s, end_s = start_s or span_s[0], end_s or span_s[1]
+        if start_s < span_s[0] or end_s > span_s[1] or start_s >= span_s[1]:
+            covered = " to ".join(map(timeline.local_iso, span_s))
+            raise InputError(f"--from and --to must lie within the series file: {covered}")
+    start_s = start_s or timeline.at_local_time(end_s or time.time(), days=-_DEFAULT_DAYS)
+    end_s = end_s or timeline.at_local_time(start_s, days=_DEFAULT_DAYS)
+    first, last = timeline.step_of(start_s + timeline.step_s - 1e-3), timeline.step_of(end_s)
+    if last <= first:
+        raise InputError("--to must be at least one whole step after --from")
+    return timeline.start_of(first), timeline.start_of(last)
+
+
+def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
+    site, violations = world.site, result.violations["controller"]
+    warnings = [
+        f"The series file lacks {gap_s / HOUR_S:.4g} h of {name}; they were made up."
+        for name, gap_s in world.gaps_s(result.start_s, result.end_s).items()
+    ]
+    made_up = [name for name in site.series_quantities if name not in world.replayed]
+    if made_up:
+        warnings.append(f"These series were made up from their typical days: {', '.join(made_up)}.")
+    if result.fallbacks:
+        warnings.append(f"{result.fallbacks} plans failed, and a fallback stood in.")
+    kinds = Counter(f"{violation.subject}: {violation.what}" for violation in violations)
+    warnings += [f"{what} (in {count} steps)." for what, count in kinds.items()]
+    return {
+        "from": site.timeline.local_iso(result.start_s),
+        "to": site.timeline.local_iso(result.end_s),
+        "steps": result.steps,
+        "cost": result.costs,
+        "captured": result.captured,
+        "violations": len(violations),
+        "yardstick_violations": {name: len(result.violations[name]) for name in ("rule", "idle")},
+        "warnings": warnings,
+    }

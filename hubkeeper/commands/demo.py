@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from hubkeeper.options import AsJson, Hours, Settings
+
+Example = Annotated[str, typer.Argument(help="The example site to run.")]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")]
+
+
+def command(
+    example: Example = "multi-energy",
+    hours: Hours = None,
+    no_browser: NoBrowser = False,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Run broker, simulator and controller on a fast clock."""
+    from hubkeeper.terminal import print_json, start_logging, stop_on_signals
+
+    stop = stop_on_signals()
+    from controller.site.loader import parse_overrides
+    from hubkeeper.demonstration import run_demo
+
+    start_logging()
+    result = run_demo(example, hours, parse_overrides(settings or []), stop)
+    if as_json:
+        print_json(result)
+    else:
+        print(
+            f"{result['hours']:g} simulated hours cost {result['cost']:.2f} {result['currency']}. "
+            f"Plans: {result['plans']}; set-points acknowledged: "
+            f"{result['setpoints_acknowledged']}; violations: {result['violations']}."
+        )

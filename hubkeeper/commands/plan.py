@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+
+At = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="When the plan starts. Default: now, or the file's last day."
+    ),
+]
+Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
+
+
+def command(
+    site_path: SitePath,
+    series: SeriesPath = None,
+    at: At = None,
+    certain: Certain = False,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Make one plan and print it."""
+    site = open_site(site_path, settings)
+    from hubkeeper.planning import plan
+    from hubkeeper.tables import print_plan
+    from hubkeeper.terminal import print_json
+
+    result = plan(site, series, at, certain)
+    if as_json:
+        print_json(result)
+    else:
+        print_plan(result, site)

@@ -1,0 +1,61 @@
+import math
+from typing import Annotated
+
+import typer
+
+from hubkeeper.options import AsJson, BrokerUrl, Hours, SeriesPath, Settings, SitePath, open_site
+
+Speed = Annotated[
+    float,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="Simulated seconds per second, or inf. Above 1, use run --simulated-clock.",
+    ),
+]
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="Start then, on the simulator's own clock."),
+]
+Without = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DEVICE", help="Leave a device to real hardware. May be repeated."),
+]
+
+
+def command(
+    site_path: SitePath,
+    broker: BrokerUrl = None,
+    series: SeriesPath = None,
+    speed: Speed = 1.0,
+    start: Start = None,
+    hours: Hours = None,
+    without: Without = None,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Play the site's devices on MQTT."""
+    from hubkeeper.terminal import print_json, start_logging, stop_on_signals
+
+    stop = stop_on_signals()
+    site = open_site(site_path, settings)
+    from hubkeeper.backtesting import make_world
+    from simulator.live import LiveSimulator
+
+    start_logging()
+    world, span_s = make_world(site, series)
+    start_s = site.timeline.parse(start) if start else None
+    if span_s:
+        start_s = start_s or span_s[0]
+        hours = (span_s[1] - start_s) / 3600 if hours is None else hours
+    address = site.mqtt.resolve(site.directory, broker)
+    simulator = LiveSimulator(world, address, speed, start_s, without or ())
+    with simulator.connected(stop):
+        outcome = simulator.play(math.inf if hours is None else hours)
+    violations = len(outcome.violations)
+    if as_json:
+        print_json({"hours": outcome.hours, "cost": outcome.cost, "violations": violations})
+    else:
+        print(
+            f"{outcome.hours:g} h cost {outcome.cost:.2f} {site.currency}; violations: {violations}"
+        )

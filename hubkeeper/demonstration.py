@@ -1,0 +1,108 @@
+"""The demo: an embedded broker, the simulator in a process of its own, and the service."""
+
+import logging
+import math
+import multiprocessing
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import iotcore
+
+from controller.loop.clock import SimulatedClock
+from controller.loop.service import Service
+from controller.planning.process import exit_with_parent
+from controller.site.loader import load_site
+from controller.site.model import Site
+from devices.errors import HubkeeperError
+from devices.instants import HOUR_S
+from devices.messages import MAXIMUM_PAYLOAD_BYTES
+from devices.mqtt import Broker
+from hubkeeper.backtesting import make_world
+from hubkeeper.examples import write_example
+from hubkeeper.terminal import start_logging, stop_on_signals
+from simulator.live import LiveSimulator, Outcome
+
+_LOOPBACK = "127.0.0.1"
+_WATCHING_SPEED = HOUR_S / 3
+
+
+def free_port() -> int:
+    with socket.create_server((_LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def embedded_broker() -> Iterator[Broker]:
+    port = free_port()
+    with iotcore.Broker(port, _LOOPBACK, max_payload_size=4 * MAXIMUM_PAYLOAD_BYTES):
+        yield Broker(_LOOPBACK, port)
+
+
+def run_demo(
+    example: str, hours: float | None, overrides: Mapping[str, Any], stop: threading.Event
+) -> dict[str, Any]:
+    """With `hours` it runs flat out; without, an hour takes three seconds until `stop` is set."""
+    with tempfile.TemporaryDirectory(prefix="hubkeeper-") as folder, embedded_broker() as broker:
+        site = load_site(write_example(example, Path(folder)), overrides)
+        service = Service(site, broker, SimulatedClock(site))
+        outcome = _run_beside_simulator(service, broker, hours, stop)
+    counts = service.inbox.counts
+    return {
+        "plans": service.plans,
+        "setpoints_acknowledged": counts["setpoints_accepted"] + counts["setpoints_clamped"],
+        "violations": len(outcome.violations),
+        "cost": outcome.cost,
+        "hours": outcome.hours,
+        "currency": site.currency,
+    }
+
+
+def _run_beside_simulator(
+    service: Service, broker: Broker, hours: float | None, stop: threading.Event
+) -> Outcome:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_simulate, args=(service.site, broker, hours, theirs))
+    process.start()
+    theirs.close()
+    finished = threading.Event()
+
+    def wait_for_simulator() -> None:
+        while not ours.poll(0.1):
+            if stop.is_set() or finished.is_set():
+                process.terminate()  # It takes this as a request, and still reports.
+                ours.poll(10)
+                break
+        finished.set()
+
+    waiter = threading.Thread(target=wait_for_simulator)
+    waiter.start()
+    try:
+        service.run(finished)
+        outcome: Outcome = ours.recv()
+    except EOFError:
+        raise HubkeeperError("the simulator stopped before it had a result") from None
+    finally:
+        finished.set()
+        waiter.join()
+        process.join(10)
+        process.kill()
+    return outcome
+
+
+def _simulate(site: Site, broker: Broker, hours: float | None, pipe: Connection) -> None:
+    stop = stop_on_signals()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    start_logging(logging.WARNING)
+    speed = _WATCHING_SPEED if hours is None else math.inf
+    simulator = LiveSimulator(make_world(site, None)[0], broker, speed)
+    # The result goes out before the gateways sign off, which the service would raise alarms about.
+    with simulator.connected(stop):
+        pipe.send(simulator.play(math.inf if hours is None else hours))
+        stop.wait(1.0)

@@ -1,0 +1,84 @@
+"""One plan, outside the service."""
+
+import os
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from controller.assets import make_assets
+from controller.forecast.forecast import make_forecast
+from controller.forecast.scenarios import certain as certain_scenarios
+from controller.forecast.scenarios import make_scenarios
+from controller.history.restore import restore_observations, restore_state
+from controller.history.store import History
+from controller.loop.findings import estimate_alarms
+from controller.loop.state import State
+from controller.observations import Observations
+from controller.planning.plan import Plan
+from controller.planning.planner import Planner
+from controller.planning.problem import Problem
+from controller.series.files import read_for_site, read_named_files
+from controller.site.model import Site
+from devices.errors import InputError
+from devices.instants import DAY_S
+
+
+def plan(
+    site: Site,
+    series: str | os.PathLike[str] | None = None,
+    at: str | None = None,
+    certain: bool = False,
+) -> dict[str, Any]:
+    """Make one plan, and return what `hubkeeper plan --json` prints."""
+    problem, warnings = pose_problem(site, series, at, certain)
+    return describe_plan(Planner(site).plan(problem), site, warnings)
+
+
+def pose_problem(
+    site: Site, series: str | os.PathLike[str] | None, at: str | None, certain: bool
+) -> tuple[Problem, list[str]]:
+    """The problem, and warnings about what had to be estimated for it."""
+    observations, timeline = Observations(site), site.timeline
+    told, warnings, state = read_named_files(site), [], State()
+    at_s = timeline.parse(at) if at else timeline.start_of(timeline.step_of(time.time()))
+    if series is not None:
+        file = read_for_site(site, Path(series))
+        at_s = at_s if at else timeline.at_local_time(file.end_s - 1)
+        if not file.start_s - DAY_S <= at_s <= file.end_s + DAY_S:
+            span = f"{timeline.local_iso(file.start_s)} to {timeline.local_iso(file.end_s)}"
+            raise InputError(f"--at {at} is far outside {series}, which runs from {span}")
+        told |= file.columns
+        absent = [name for name in site.series_quantities if name not in told]
+        warnings += [f"{series} has no column {name}; its typical day is used." for name in absent]
+    elif (database := site.directory / site.history.file).exists():
+        with closing(History(database)) as history:
+            restore_observations(history, observations, at_s)
+            state = state if at else restore_state(history)
+    for name, samples in told.items():
+        observations.add_outside(name, samples, at_s)
+    horizon = site.horizon_from(at_s)
+    forecast = make_forecast(site, observations, horizon)
+    scenarios = certain_scenarios(forecast) if certain else make_scenarios(site, forecast)
+    states = {
+        name: asset.initial_state() | state.devices.get(name, {})
+        for name, asset in make_assets(site).items()
+    }
+    problem = Problem(site, horizon, scenarios, states)
+    return problem, warnings + [alarm.message for alarm in estimate_alarms(forecast, problem)]
+
+
+def describe_plan(result: Plan, site: Site, warnings: list[str]) -> dict[str, Any]:
+    figures = ("status", "objective", "bound", "gap", "expected_cost", "cvar", "seconds")
+    return {name: getattr(result, name) for name in figures} | {
+        "scenarios": len(result.probabilities),
+        "times": [site.timeline.local_iso(time_s) for time_s in result.horizon.starts_s],
+        "schedule": {
+            owner: {name: (values.round(6) + 0.0).tolist() for name, values in quantities.items()}
+            for owner, quantities in result.schedule.items()
+        },
+        "marginal_prices": {
+            carrier: prices.round(6).tolist() for carrier, prices in result.marginal_prices.items()
+        },
+        "warnings": warnings + [concession.message for concession in result.concessions],
+    }

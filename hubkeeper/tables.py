@@ -1,0 +1,64 @@
+"""Results as tables for the terminal."""
+
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from controller.site.model import Site
+from hubkeeper.terminal import console
+
+_SHOWN_QUANTITIES = ("power_kw", "level_kwh", "temperature_c")
+_COLUMN_WIDTH = 12
+
+
+def new_table(*headers: str) -> Table:
+    """The first column holds names; the others hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="right" if index else "left", overflow="fold")
+    return table
+
+
+def print_plan(result: dict[str, Any], site: Site) -> None:
+    shown = console()
+    columns = {
+        f"{owner}\n{name}": values
+        for owner, quantities in result["schedule"].items()
+        for name, values in quantities.items()
+        if name in _SHOWN_QUANTITIES
+    }
+    headers, per_table = list(columns), max((shown.width - 17) // (_COLUMN_WIDTH + 3), 1)
+    for first in range(0, len(headers), per_table):
+        part = headers[first : first + per_table]
+        table = new_table(site.timezone, *part)
+        for step, time in enumerate(result["times"]):
+            cells = (f"{round(columns[header][step], 1) + 0.0:.1f}" for header in part)
+            table.add_row(time[:16].replace("T", " "), *cells)
+        shown.print(table, "")
+    shown.print(
+        f"The plan is {result['status']} (gap {result['gap']:.2%}); "
+        f"scenarios: {result['scenarios']}; it took {result['seconds']:.2f} s.\n"
+        f"Objective {result['objective']:.2f} {site.currency}: "
+        f"expected cost {result['expected_cost']:.2f}, CVaR {result['cvar']:.2f}."
+    )
+    print_warnings(result)
+
+
+def print_backtest(result: dict[str, Any], site: Site) -> None:
+    shown, costs = console(), result["cost"]
+    violations = {"controller": result["violations"], **result["yardstick_violations"]}
+    table = new_table("", f"cost ({site.currency})", "saving", "violations")
+    for name in ("idle", "rule", "controller", "foresight"):
+        saving = costs["idle"] - costs[name]
+        table.add_row(name, f"{costs[name]:.2f}", f"{saving:.2f}", str(violations.get(name, "")))
+    shown.print(f"{result['steps']} steps from {result['from']} to {result['to']}\n")
+    shown.print(table, "")
+    if result["captured"] is not None:
+        shown.print(f"The controller made {result['captured']:.1%} of the saving with foresight.")
+    print_warnings(result)
+
+
+def print_warnings(result: dict[str, Any]) -> None:
+    for warning in result["warnings"]:
+        console().print(f"Note: {warning}")

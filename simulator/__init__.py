@@ -1,0 +1,1 @@
+"""A simulated site: weather and loads, the plant, and ways to run the controller on them."""

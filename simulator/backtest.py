@@ -1,0 +1,62 @@
+"""The controller in closed loop over a period, beside its yardsticks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from simulator.closed_loop import Controller, Policy, Rules, run_closed_loop
+from simulator.foresight import foresight_cost
+from simulator.plant.hub import Plant, Violation
+from simulator.rig import Rig
+from simulator.world import World
+
+Progress = Callable[[str, int, int], None]
+"""Told the part that is running, the steps done, and the steps in all."""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    start_s: float
+    end_s: float
+    steps: int
+    costs: dict[str, float]
+    """By `controller`, `rule`, `idle` and `foresight`."""
+    violations: dict[str, list[Violation]]
+    """By `controller`, `rule` and `idle`."""
+    fallbacks: int
+    running_costs: dict[str, list[float]]
+    """The cost so far at the end of each step, by `controller`, `rule` and `idle`."""
+
+    @property
+    def captured(self) -> float | None:
+        """The controller's share of the saving with foresight; None if there is no saving."""
+        possible = self.costs["idle"] - self.costs["foresight"]
+        if possible <= 1e-6 * abs(self.costs["idle"]):
+            return None
+        return (self.costs["idle"] - self.costs["controller"]) / possible
+
+
+def run_backtest(
+    world: World, start_s: float, end_s: float, progress: Progress = lambda *_: None
+) -> Backtest:
+    site = world.site
+    steps = len(site.timeline.horizon(start_s, end_s))
+    controller = Controller(site)
+    policies: dict[str, Policy | None] = {
+        "controller": controller,
+        "rule": Rules(site),
+        "idle": None,
+    }
+    plants: dict[str, Plant] = {}
+    running_costs: dict[str, list[float]] = {name: [] for name in policies}
+    for name, policy in policies.items():
+        rig = Rig(world, start_s)
+        plants[name] = rig.plant
+        for done, _ in enumerate(run_closed_loop(world, rig, end_s, policy), start=1):
+            running_costs[name].append(rig.plant.cost)
+            progress(name, done, steps)
+    progress("foresight", 0, 1)
+    costs = {name: plant.cost for name, plant in plants.items()}
+    costs["foresight"] = foresight_cost(world, start_s, end_s)
+    progress("foresight", 1, 1)
+    violations = {name: plant.violations for name, plant in plants.items()}
+    return Backtest(start_s, end_s, steps, costs, violations, controller.fallbacks, running_costs)

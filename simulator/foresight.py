@@ -1,0 +1,33 @@
+"""The least that a period could have cost, had all of it been known."""
+
+import math
+
+import numpy as np
+
+from controller.assets import make_assets
+from controller.forecast.scenarios import Scenarios
+from controller.planning.extensive import extensive_form
+from controller.planning.highs import solve_linear
+from controller.planning.planner import compile_site
+from controller.planning.problem import Problem
+from controller.planning.readout import read_plan
+from devices.errors import HubkeeperError
+from simulator.world import World
+
+
+def foresight_cost(world: World, start_s: float, end_s: float) -> float:
+    """One linear program at nameplate values, with on/off relaxed and the end levels free."""
+    site = world.site
+    horizon = site.timeline.horizon(start_s, end_s)
+    truth = {
+        name: world.means(name, horizon.starts_s, site.timeline.step_s)[None]
+        for name in site.series_quantities
+    }
+    states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
+    problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, hindsight=True)
+    template = compile_site(site, len(horizon))
+    form = extensive_form(template, problem)
+    solution = solve_linear(form.program, math.inf)
+    if solution is None:
+        raise HubkeeperError("the solver found no solution with perfect foresight")
+    return read_plan(template, problem, form, solution).expected_cost

@@ -1,0 +1,56 @@
+"""What every simulated device does in a tick: `begin`, `operate` as often as it is told
+something, and `finish`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from devices.fields import Carrier
+from devices.kinds.base import Kind
+
+KindT = TypeVar("KindT", bound=Kind)
+
+
+@dataclass(frozen=True)
+class Tick:
+    start_s: float
+    hours: float
+
+
+class Physics(Generic[KindT]):
+    reluctance = 0
+    """Among followers that were given no price, the least reluctant serves first."""
+
+    def __init__(self, kind: KindT, ideal: bool) -> None:
+        self.kind = kind
+        self.ideal = ideal
+        self.told: Mapping[str, float] = {}
+        self.conditions: Mapping[str, float] = {}
+        """The value of each of its profiles in this tick."""
+        self.tick = Tick(0.0, 1.0)
+        self.readings: dict[str, float] = {}
+        """The truth that its sensors see."""
+        self.violations: set[str] = set()
+        """The limits broken since the plant last collected them."""
+        self.reset()
+
+    def reset(self) -> None:
+        """Take the state that the site file gives."""
+
+    def begin(self, tick: Tick, conditions: Mapping[str, float]) -> None:
+        self.tick, self.conditions = tick, conditions
+        self.operate()
+
+    def operate(self) -> None:
+        """Set `readings` to what it would do in this tick, leaving its state as it is."""
+
+    def flows_kw(self) -> dict[Carrier, float]:
+        """What it puts into each carrier. From `readings` alone, which real hardware may supply."""
+        return {}
+
+    def finish(self, served: Mapping[Carrier, float]) -> float:
+        """Let the tick pass, with this share of each carrier's demand met. Returns the cost."""
+        return 0.0
+
+    def reading(self, name: str) -> float:
+        return self.readings.get(name, 0.0)

@@ -1,0 +1,19 @@
+"""A pipe or heat exchanger. The plant asks it how much of each device's flow reaches the hub."""
+
+from devices.fields import Carrier
+from devices.kinds.conduit import Conduit
+from simulator.plant.base import Physics
+
+# Real ones are fouled, and pass a little less than on the day they were rated.
+_EXTRA_LOSS = 1.05
+
+
+class ConduitPhysics(Physics[Conduit]):
+    def flows_kw(self) -> dict[Carrier, float]:
+        return {self.kind.carrier: -self.kind.standing_loss_kw}
+
+    def passing(self) -> float:
+        return float(self.kind.passing_fraction ** (1.0 if self.ideal else _EXTRA_LOSS))
+
+
+PHYSICS = ConduitPhysics

@@ -1,0 +1,72 @@
+"""An engine that ramps, burns fuel even when idling, and will not be switched too soon."""
+
+import math
+from collections.abc import Mapping
+
+from devices.fields import Carrier
+from devices.instants import HOUR_S
+from devices.kinds.generator import CombinedHeatAndPower, Engine
+from simulator.plant.base import Physics
+
+_IDLE_FUEL_SHARE = 0.08
+_RUNNING_KW = 1e-6
+# The controller learns of a switch only with the next report.
+_SWITCH_TOLERANCE_S = 300
+
+
+class EnginePhysics(Physics[Engine]):
+    def reset(self) -> None:
+        self._before_kw, self._switched_s, self._fuel_kw = 0.0, -math.inf, 0.0
+
+    def operate(self) -> None:
+        engine = self.kind
+        power_kw = self._reachable_kw(self.told.get("power_kw", 0.0))
+        full_fuel_kw = engine.capacity_kw / engine.electric_efficiency
+        idle_share = _IDLE_FUEL_SHARE if power_kw and not self.ideal else 0.0
+        load = power_kw / engine.capacity_kw
+        self._fuel_kw = full_fuel_kw * (idle_share + (1 - idle_share) * load)
+        self.readings = {"power_kw": power_kw, "on": float(power_kw > 0)}
+        if isinstance(engine, CombinedHeatAndPower):
+            exhaust_kw = self._fuel_kw * (1 - engine.loss_fraction) - power_kw
+            thermal_kw = exhaust_kw * engine.recovery_efficiency * (engine.cooling_cop or 1.0)
+            self.readings[f"{engine.thermal_carrier}_kw"] = thermal_kw
+
+    def _reachable_kw(self, wanted_kw: float) -> float:
+        engine, before_kw = self.kind, self._before_kw
+        runs = before_kw > 0 if self._locked_s() > 0 else wanted_kw > _RUNNING_KW
+        ramp_kw = (engine.ramp_kw_per_hour or math.inf) * self.tick.hours
+        if runs:
+            return max(min(wanted_kw, before_kw + ramp_kw), before_kw - ramp_kw, engine.minimum_kw)
+        # It trips off once it is down to its minimum load.
+        slowed_kw = before_kw - ramp_kw
+        return slowed_kw if slowed_kw > engine.minimum_kw + _RUNNING_KW else 0.0
+
+    def _locked_s(self) -> float:
+        """How much longer its last switch holds."""
+        engine = self.kind
+        hours = engine.minimum_uptime_hours if self._before_kw else engine.minimum_downtime_hours
+        return self._switched_s + hours * HOUR_S - self.tick.start_s
+
+    def flows_kw(self) -> dict[Carrier, float]:
+        engine, power_kw = self.kind, self.reading("power_kw")
+        if not isinstance(engine, CombinedHeatAndPower):
+            return {"electricity": power_kw}
+        carrier = engine.thermal_carrier
+        thermal_kw = self.readings.get(f"{carrier}_kw", power_kw * engine.thermal_kw_per_kw)
+        return {"electricity": power_kw, carrier: thermal_kw}
+
+    def finish(self, served: Mapping[Carrier, float]) -> float:
+        engine, power_kw = self.kind, self.reading("power_kw")
+        was_on, wanted_on = self._before_kw > 0, self.told.get("power_kw", 0.0) > _RUNNING_KW
+        if wanted_on != was_on and self._locked_s() > _SWITCH_TOLERANCE_S:
+            self.violations.add(f"told to {'stop' if was_on else 'start'} too soon")
+        cost = self._fuel_kw * self.tick.hours / engine.fuel_kwh_per_unit
+        cost *= self.conditions["fuel_price"]
+        if (power_kw > 0) != was_on:
+            self._switched_s = self.tick.start_s
+            cost += 0.0 if was_on else engine.start_cost
+        self._before_kw = power_kw
+        return cost
+
+
+PHYSICS = EnginePhysics

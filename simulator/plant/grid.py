@@ -1,0 +1,44 @@
+"""A connection takes up whatever the site leaves over, and bills it."""
+
+from collections.abc import Mapping
+
+from devices.fields import Carrier
+from devices.kinds.grid import Grid
+from simulator.plant.base import Physics
+
+_LIMIT_TOLERANCE = 0.01
+_LEAST_EXCESS_KW = 0.1
+
+
+class GridPhysics(Physics[Grid]):
+    def reset(self) -> None:
+        self._step_kwh = self._step_hours = 0.0
+        self._peaks_kw: dict[int, float] = {}
+
+    def carry(self, import_kw: float) -> float:
+        """Take on the site's import, and return what is still missing."""
+        self.readings["power_kw"] = import_kw
+        return 0.0
+
+    def finish(self, served: Mapping[Carrier, float]) -> float:
+        energy_kwh = self.reading("power_kw") * self.tick.hours
+        self._step_kwh += energy_kwh
+        self._step_hours += self.tick.hours
+        return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
+
+    def close_step(self, month: int) -> float:
+        """Check the step's mean against the limits, and return what it adds to the peak charge."""
+        mean_kw = self._step_kwh / self._step_hours if self._step_hours else 0.0
+        self._step_kwh = self._step_hours = 0.0
+        limit_kw = self.kind.import_limit_kw if mean_kw > 0 else self.kind.export_limit_kw
+        if (
+            limit_kw is not None
+            and abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + _LEAST_EXCESS_KW
+        ):
+            self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
+        rise_kw = max(mean_kw - self._peaks_kw.get(month, 0.0), 0.0)
+        self._peaks_kw[month] = self._peaks_kw.get(month, 0.0) + rise_kw
+        return rise_kw * self.kind.peak_price_per_kw
+
+
+PHYSICS = GridPhysics

@@ -1,0 +1,56 @@
+"""A store, which its own management keeps within its levels."""
+
+from collections.abc import Mapping
+
+from devices.fields import Carrier
+from devices.kinds.storage import Storage
+from simulator.plant.base import Physics
+
+# Efficiency is off the nameplate's by a standing loss, felt at low power, and an ohmic one.
+_STANDING_LOSS = 0.002
+_OHMIC_LOSS = 0.01
+
+
+class StoragePhysics(Physics[Storage]):
+    def reset(self) -> None:
+        self.level_kwh = self.kind.starting_kwh
+        self.readings = {"state_of_charge": self.level_kwh / self.kind.capacity_kwh}
+
+    def operate(self) -> None:
+        store, hours = self.kind, self.tick.hours
+        power_kw, kept_kwh = self.told.get("power_kw", 0.0), self._kept_kwh()
+        if power_kw > 0:
+            usable_kwh = max(kept_kwh - store.minimum_kwh, 0.0)
+            power_kw = min(power_kw, usable_kwh * self._efficiency(power_kw) / hours)
+        elif power_kw < 0:
+            room_kwh = max(store.highest_kwh - kept_kwh, 0.0)
+            power_kw = max(power_kw, -room_kwh / self._efficiency(power_kw) / hours)
+        self.readings["power_kw"] = power_kw
+
+    def flows_kw(self) -> dict[Carrier, float]:
+        return {self.kind.carrier: self.reading("power_kw")}
+
+    def finish(self, served: Mapping[Carrier, float]) -> float:
+        store = self.kind
+        moved_kwh = self.reading("power_kw") * self.tick.hours
+        efficiency = self._efficiency(self.told.get("power_kw", 0.0))
+        if moved_kwh > 0:
+            self.level_kwh = self._kept_kwh() - moved_kwh / efficiency
+        else:
+            self.level_kwh = self._kept_kwh() - moved_kwh * efficiency * served[store.carrier]
+        self.readings["state_of_charge"] = self.level_kwh / store.capacity_kwh
+        return abs(moved_kwh) * store.wear_price
+
+    def _kept_kwh(self) -> float:
+        return float(self.level_kwh * (1 - self.kind.decay_per_hour) ** self.tick.hours)
+
+    def _efficiency(self, power_kw: float) -> float:
+        store = self.kind
+        rated = store.discharge_efficiency if power_kw > 0 else store.charge_efficiency
+        if self.ideal:
+            return rated
+        load = power_kw / store.discharge_kw if power_kw > 0 else -power_kw / store.charge_kw
+        return min(rated * (1 - _STANDING_LOSS / max(load, 0.02) - _OHMIC_LOSS * (load - 0.7)), 1.0)
+
+
+PHYSICS = StoragePhysics
