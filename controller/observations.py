@@ -13,9 +13,11 @@ from controller.series.track import Track
 from controller.site.model import Site
 from devices.instants import DAY_S, MINUTE_S
 from devices.kinds.base import Reading
-from devices.messages import Telemetry
+from devices.messages import Message, Telemetry
 
 HISTORY_DAYS = 42
+LETTER_DAYS = 3
+_LETTERS_PER_TOPIC = 1000
 _METER_DAYS = 3
 _USUAL_INTERVAL_S = 60.0
 
@@ -25,6 +27,11 @@ class Latest(NamedTuple):
     time_s: float
     unchanged_since_s: float
     """When it took this value; minus infinity if we have never seen another."""
+
+
+class Letter(NamedTuple):
+    received_s: float
+    message: Message
 
 
 class StepShare(NamedTuple):
@@ -52,6 +59,10 @@ class Observations:
         self.offline: set[str] = set()
         self.outside: dict[str, Samples] = {}
         """Values of series that came from MQTT or a file, and not from a device."""
+        self.outside_scenarios: dict[str, list[Samples]] = {}
+        """Series that a file gives scenario by scenario."""
+        self.letters: dict[str, list[Letter]] = {}
+        """The last days' messages for routines, oldest first, by topic below the site's prefix."""
         self._readings = {name: device.readings() for name, device in site.devices.items()}
         self._tracks: dict[tuple[str, str], Track] = {}
         self._meters = {
@@ -119,6 +130,15 @@ class Observations:
             return False
         edges_s = np.unique(np.concatenate([ahead.starts_s, ahead.ends_s]))
         return not np.allclose(before.means(edges_s)[0], after.means(edges_s)[0], equal_nan=True)
+
+    def add_letter(self, topic: str, message: Message, now_s: float) -> bool:
+        """False if it repeats one that is held."""
+        oldest_s = now_s - LETTER_DAYS * DAY_S
+        held = [letter for letter in self.letters.get(topic, ()) if letter.received_s >= oldest_s]
+        if any(letter.message == message for letter in held):
+            return False
+        self.letters[topic] = [*held, Letter(now_s, message)][-_LETTERS_PER_TOPIC:]
+        return True
 
     def fresh(self, device: str, reading: str, now_s: float) -> Latest | None:
         latest = self.latest[device].get(reading)

@@ -90,7 +90,7 @@ class Timeline:
         return offsets[np.searchsorted(changes, times, side="right")]
 
     def local_s(self, times_s: ArrayLike) -> Floats:
-        return np.asarray(times_s + self.offsets_s(times_s), dtype=float)
+        return np.asarray(np.add(times_s, self.offsets_s(times_s)), dtype=float)
 
     def local_days(self, times_s: ArrayLike) -> Integers:
         """The local date, as days since 1970."""
@@ -100,6 +100,12 @@ class Timeline:
         """The local month, as months since 1970."""
         days = self.local_days(times_s).astype("datetime64[D]")
         return days.astype("datetime64[M]").astype(np.int64)
+
+    def month_share(self, months: ArrayLike) -> Floats:
+        """One step as a share of each of these months."""
+        first = np.asarray(months).astype("datetime64[M]")
+        days = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+        return np.asarray(1 / (days * self.steps_per_day))
 
     def weekdays(self, times_s: ArrayLike) -> Integers:
         """0 is Monday."""

@@ -41,7 +41,7 @@ def timetable_values(
         return np.full(times_s.shape, rules[0].hours[0][1])
     spans = (timeline.local_s(times_s) % DAY_S // max(span_s, _SLOT_S)).astype(int)
     months, weekdays = timeline.local_months(times_s) % 12, timeline.weekdays(times_s)
-    return _table(rules, span_s)[months, weekdays, spans]
+    return np.asarray(_table(rules, span_s)[months, weekdays, spans])
 
 
 def profile_values(

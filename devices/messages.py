@@ -1,11 +1,12 @@
 """The JSON messages on MQTT. Their schemas in docs/schemas are generated from these classes."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from devices.errors import InputError
+from devices.fields import Carrier
 from devices.instants import DAY_S, Instant
 
 MAXIMUM_PAYLOAD_BYTES = 256 * 1024
@@ -23,6 +24,9 @@ class Message(BaseModel):
         serialize_by_alias=True,
         defer_build=True,
     )
+
+    topics: ClassVar[tuple[str, ...]] = ()
+    """Where it is sent, below the site's prefix. Empty for a part of a message."""
 
     def encode(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()
@@ -44,6 +48,8 @@ def decode(shape: type[MessageT], payload: Payload) -> MessageT:
 
 class Telemetry(Message):
     """A device's readings, each as a further field named as its kind says."""
+
+    topics = ("devices/<id>/telemetry",)
 
     model_config = ConfigDict(extra="allow")
 
@@ -97,6 +103,8 @@ class Entry(Command):
 class Setpoint(Message):
     """A schedule for one device. After its last entry the device takes its safe default."""
 
+    topics = ("devices/<id>/setpoint",)
+
     id: str = Field(max_length=64)
     """The plan that it comes from."""
     issued: Instant
@@ -113,6 +121,8 @@ class Setpoint(Message):
 class Ack(Message):
     """A gateway's answer to a set-point."""
 
+    topics = ("devices/<id>/ack",)
+
     id: str = Field(max_length=64)
     time: Instant
     result: Literal["accepted", "clamped", "refused"]
@@ -122,11 +132,15 @@ class Ack(Message):
 class Status(Message):
     """Whether a gateway or the controller is connected. `offline` is also its last will."""
 
+    topics = ("devices/<id>/status", "controller/status")
+
     status: Literal["online", "offline"]
 
 
 class Stored(Message):
     """The telemetry that is now on the controller's disk. The gateway sends the rest again."""
+
+    topics = ("devices/<id>/stored",)
 
     until: Instant
     """The latest of `times`."""
@@ -149,11 +163,15 @@ class SeriesPoint(Message):
 class SeriesUpdate(Message):
     """Outside forecasts or prices, in the series' own unit. A later value replaces an earlier."""
 
+    topics = ("series/<name>",)
+
     values: list[SeriesPoint] = Field(min_length=1)
 
 
 class Clock(Message):
     """Simulated time."""
+
+    topics = ("clock",)
 
     time: Instant
 
@@ -171,11 +189,15 @@ class Alarm(Message):
 class Alarms(Message):
     """Every alarm that is open."""
 
+    topics = ("alarms",)
+
     alarms: list[Alarm]
 
 
 class PlanSummary(Message):
     """The latest plan. It is published after the plan's set-points."""
+
+    topics = ("plan",)
 
     id: str
     issued: Instant
@@ -194,15 +216,21 @@ class PlanSummary(Message):
     """Each device's expected power at those times. A very large site gets only the first few."""
 
 
-MESSAGE_BY_TOPIC: dict[str, type[Message]] = {
-    "devices/<id>/telemetry": Telemetry,
-    "devices/<id>/setpoint": Setpoint,
-    "devices/<id>/ack": Ack,
-    "devices/<id>/status": Status,
-    "devices/<id>/stored": Stored,
-    "series/<name>": SeriesUpdate,
-    "plan": PlanSummary,
-    "alarms": Alarms,
-    "controller/status": Status,
-    "clock": Clock,
-}
+class PricePeriod(Message):
+    start: Instant = Field(validation_alias="from", serialization_alias="from")
+    until: Instant
+    price: Value
+    """Per kWh."""
+
+
+class Prices(Message):
+    """A customer's or member's prices."""
+
+    topics = ("prices/<customer>",)
+
+    issued: Instant
+    currency: str
+    prices: dict[Carrier, list[PricePeriod]]
+    """By carrier and step."""
+    intraday: dict[Carrier, list[PricePeriod]] | None = None
+    """Under `pricing`: the prices for buying more, or selling back, in the step under way."""

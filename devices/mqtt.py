@@ -76,10 +76,8 @@ class Link:
         client.on_connect_fail = lambda *_: self._report("cannot be reached")
         client.on_subscribe = lambda *_: self._on_ready()
         client.on_disconnect = lambda *_: self.ready.clear()
-        client.on_message = lambda _client, _data, message: on_message(message)
+        client.on_message = lambda _client, _data, message: _deliver(on_message, message)
         client.reconnect_delay_set(1, 10)
-        client.enable_logger(logging.getLogger("paho"))
-        client.suppress_exceptions = True  # One bad message must not end the network thread.
         if status_topic:
             client.will_set(status_topic, Status(status="offline").encode(), qos=1, retain=True)
         self._sign_in()
@@ -143,3 +141,11 @@ class Link:
             broker = self._broker
             _log.warning("The broker at %s:%d %s; trying again", broker.host, broker.port, trouble)
         self._last_trouble = trouble
+
+
+def _deliver(on_message: Callable[[MQTTMessage], None], message: MQTTMessage) -> None:
+    # One bad message must not end the network thread.
+    try:
+        on_message(message)
+    except Exception:
+        _log.exception("A message on %s could not be handled", message.topic)

@@ -21,6 +21,15 @@ _QUANTITY_BY_SUFFIX: dict[str, Quantity] = {
     "_w_m2": "irradiance",
     "_lux": "illuminance",
 }
+PLAUSIBLE_RANGE: dict[Quantity, tuple[float, float, str]] = {
+    "power": (0, 1e6, "kW"),
+    "price": (-1e5, 1e5, "per kWh"),
+    "temperature": (-70, 100, "°C"),
+    "wind": (0, 100, "m/s"),
+    "irradiance": (0, 1600, "W/m²"),
+    "illuminance": (0, 200_000, "lux"),
+    "other": (-1e9, 1e9, ""),
+}
 
 
 def quantity_of(key: str) -> Quantity:

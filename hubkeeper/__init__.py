@@ -3,8 +3,9 @@
 Everything else may change from one release to the next.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from devices.discovery import export_lazily
 
 if TYPE_CHECKING:
     from controller.site.loader import load_site
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
 __all__ = ["HubkeeperError", "InputError", "backtest", "load_site", "plan"]
 
-# Loaded on first use, so that `hubkeeper --help` does not wait for the solver.
 _MODULES = {
     "HubkeeperError": "devices.errors",
     "InputError": "devices.errors",
@@ -22,9 +22,4 @@ _MODULES = {
     "load_site": "controller.site.loader",
     "plan": "hubkeeper.planning",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'hubkeeper' has no attribute {name!r}")
-    return getattr(importlib.import_module(_MODULES[name]), name)
+__getattr__ = export_lazily(__name__, _MODULES)

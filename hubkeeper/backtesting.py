@@ -10,7 +10,8 @@ from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
 from devices.errors import InputError
 from devices.instants import HOUR_S
-from simulator.backtest import Backtest, Progress, run_backtest
+from simulator.actors.base import Progress
+from simulator.backtest import Backtest, run_backtest
 from simulator.world import World
 
 _DEFAULT_DAYS = 7
@@ -84,4 +85,5 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
         "violations": len(violations),
         "yardstick_violations": {name: len(result.violations[name]) for name in ("rule", "idle")},
         "warnings": warnings,
-    }
+        "remarks": [],
+    } | result.findings

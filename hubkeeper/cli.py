@@ -1,12 +1,11 @@
 """The command line. Each module in `commands` is the command of that name."""
 
-import importlib
-import pkgutil
 import sys
 
 import typer
 
-from hubkeeper import commands
+from devices.discovery import modules_in
+from devices.errors import HubkeeperError, InputError
 
 
 def build_app() -> typer.Typer:
@@ -17,19 +16,14 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.rstrip("_"))(command)
+    for module in modules_in("hubkeeper.commands"):
+        app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
     return app
 
 
 def main() -> None:
     try:
         build_app()(prog_name="hubkeeper")
-    except Exception as error:
-        from devices.errors import HubkeeperError, InputError
-
-        if not isinstance(error, HubkeeperError):
-            raise
+    except HubkeeperError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -16,10 +16,11 @@ from controller.loop.findings import estimate_alarms
 from controller.loop.state import State
 from controller.observations import Observations
 from controller.planning.plan import Plan
-from controller.planning.planner import Planner
 from controller.planning.problem import Problem
+from controller.routines import make_routines
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
+from controller.strategies import make_solver
 from devices.errors import InputError
 from devices.instants import DAY_S
 
@@ -32,7 +33,7 @@ def plan(
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
     problem, warnings = pose_problem(site, series, at, certain)
-    return describe_plan(Planner(site).plan(problem), site, warnings)
+    return describe_plan(make_solver(site).plan(problem), site, warnings)
 
 
 def pose_problem(
@@ -49,6 +50,7 @@ def pose_problem(
             span = f"{timeline.local_iso(file.start_s)} to {timeline.local_iso(file.end_s)}"
             raise InputError(f"--at {at} is far outside {series}, which runs from {span}")
         told |= file.columns
+        observations.outside_scenarios = file.scenarios
         absent = [name for name in site.series_quantities if name not in told]
         warnings += [f"{series} has no column {name}; its typical day is used." for name in absent]
     elif (database := site.directory / site.history.file).exists():
@@ -59,12 +61,16 @@ def pose_problem(
         observations.add_outside(name, samples, at_s)
     horizon = site.horizon_from(at_s)
     forecast = make_forecast(site, observations, horizon)
-    scenarios = certain_scenarios(forecast) if certain else make_scenarios(site, forecast)
+    scenarios = (
+        certain_scenarios(forecast) if certain else make_scenarios(site, observations, forecast)
+    )
     states = {
         name: asset.initial_state() | state.devices.get(name, {})
         for name, asset in make_assets(site).items()
     }
-    problem = Problem(site, horizon, scenarios, states)
+    problem = Problem(site, horizon, scenarios, states, notes=state.notes)
+    for routine in make_routines(site):
+        problem = routine.single_plan(problem, observations)
     return problem, warnings + [alarm.message for alarm in estimate_alarms(forecast, problem)]
 
 
@@ -81,4 +87,6 @@ def describe_plan(result: Plan, site: Site, warnings: list[str]) -> dict[str, An
             carrier: prices.round(6).tolist() for carrier, prices in result.marginal_prices.items()
         },
         "warnings": warnings + [concession.message for concession in result.concessions],
+        "remarks": result.remarks,
+        **result.details,
     }

@@ -42,7 +42,7 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
         f"Objective {result['objective']:.2f} {site.currency}: "
         f"expected cost {result['expected_cost']:.2f}, CVaR {result['cvar']:.2f}."
     )
-    print_warnings(result)
+    print_notes(result)
 
 
 def print_backtest(result: dict[str, Any], site: Site) -> None:
@@ -56,9 +56,11 @@ def print_backtest(result: dict[str, Any], site: Site) -> None:
     shown.print(table, "")
     if result["captured"] is not None:
         shown.print(f"The controller made {result['captured']:.1%} of the saving with foresight.")
-    print_warnings(result)
+    print_notes(result)
 
 
-def print_warnings(result: dict[str, Any]) -> None:
+def print_notes(result: dict[str, Any]) -> None:
+    for remark in result["remarks"]:
+        console().print(remark)
     for warning in result["warnings"]:
         console().print(f"Note: {warning}")

@@ -1,16 +1,13 @@
 """The controller in closed loop over a period, beside its yardsticks."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from simulator.closed_loop import Controller, Policy, Rules, run_closed_loop
+from simulator.actors.base import Progress
+from simulator.closed_loop import ClosedLoop, Controller, Policy, Rules
 from simulator.foresight import foresight_cost
 from simulator.plant.hub import Plant, Violation
-from simulator.rig import Rig
 from simulator.world import World
-
-Progress = Callable[[str, int, int], None]
-"""Told the part that is running, the steps done, and the steps in all."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,8 @@ class Backtest:
     fallbacks: int
     running_costs: dict[str, list[float]]
     """The cost so far at the end of each step, by `controller`, `rule` and `idle`."""
+    findings: dict[str, Any]
+    """What the actors add. Lines for people go under `remarks`."""
 
     @property
     def captured(self) -> float | None:
@@ -46,17 +45,22 @@ def run_backtest(
         "rule": Rules(site),
         "idle": None,
     }
+    findings: dict[str, Any] = {}
     plants: dict[str, Plant] = {}
     running_costs: dict[str, list[float]] = {name: [] for name in policies}
     for name, policy in policies.items():
-        rig = Rig(world, start_s)
-        plants[name] = rig.plant
-        for done, _ in enumerate(run_closed_loop(world, rig, end_s, policy), start=1):
-            running_costs[name].append(rig.plant.cost)
+        loop = ClosedLoop(world, start_s, policy)
+        plants[name] = loop.rig.plant
+        for done, _ in enumerate(loop.run(end_s), start=1):
+            running_costs[name].append(plants[name].cost)
             progress(name, done, steps)
+        for actor in loop.actors if policy is controller else ():
+            findings |= actor.findings(start_s, end_s, progress)
     progress("foresight", 0, 1)
     costs = {name: plant.cost for name, plant in plants.items()}
     costs["foresight"] = foresight_cost(world, start_s, end_s)
     progress("foresight", 1, 1)
     violations = {name: plant.violations for name, plant in plants.items()}
-    return Backtest(start_s, end_s, steps, costs, violations, controller.fallbacks, running_costs)
+    return Backtest(
+        start_s, end_s, steps, costs, violations, controller.fallbacks, running_costs, findings
+    )

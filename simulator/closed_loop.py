@@ -3,18 +3,23 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from controller.loop.clock import plan_period
+from controller.loop.decision import Decision
 from controller.loop.state import State
-from controller.loop.step import ControlStep, Decision, make_setpoint
+from controller.loop.step import ControlStep, make_setpoint
 from controller.observations import Observations
-from controller.planning.planner import Planner
+from controller.routines import make_routines
 from controller.site.model import Site
-from devices.messages import Setpoint
+from controller.strategies import make_solver
+from devices.messages import Message, Setpoint
+from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
 from simulator.rig import Rig
 from simulator.world import World
 
-Policy = Callable[[Observations, float], Mapping[str, Setpoint]]
-"""Gives the set-points for a time, from what has been observed until then."""
+Orders = tuple[Mapping[str, Setpoint], Mapping[str, Message]]
+"""Set-points by device, and other messages by topic."""
+Policy = Callable[[Observations, float], Orders]
+"""Gives the orders for a time, from what has been observed until then."""
 
 
 class Controller:
@@ -23,13 +28,13 @@ class Controller:
     def __init__(self, site: Site) -> None:
         self.decision: Decision | None = None
         self.fallbacks = 0
-        self._step = ControlStep(site, Planner(site))
+        self._step = ControlStep(site, make_solver(site))
 
-    def __call__(self, observations: Observations, now_s: float) -> Mapping[str, Setpoint]:
+    def __call__(self, observations: Observations, now_s: float) -> Orders:
         state = self.decision.state if self.decision else State()
         self.decision = self._step(state, observations, now_s)
         self.fallbacks += self.decision.plan is None
-        return self.decision.setpoints
+        return self.decision.setpoints, self.decision.messages
 
 
 class Rules:
@@ -37,39 +42,66 @@ class Rules:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._step = ControlStep(site, Planner(site))
+        self._step = ControlStep(site, make_solver(site))
         self._state = State()
 
-    def __call__(self, observations: Observations, now_s: float) -> Mapping[str, Setpoint]:
+    def __call__(self, observations: Observations, now_s: float) -> Orders:
         self._state = self._step.observe(self._state, observations, now_s)
         horizon = self._site.timeline.horizon(now_s, now_s + self._site.replan_s)
         return {
             name: make_setpoint([command] * len(horizon), horizon, now_s)
             for name, command in self._step.rules(self._state, observations, now_s).items()
-        }
+        }, {}
 
 
-def run_closed_loop(world: World, rig: Rig, end_s: float, policy: Policy | None) -> Iterator[float]:
-    """Yields the time after each step. With no policy, every device is on its safe default."""
-    site, timeline = world.site, world.site.timeline
-    observations, feed = Observations(site), OutsideFeed(world, rig.now_s)
-    period = None
-    while rig.now_s < end_s:
-        now_s = rig.now_s
-        if policy and rig.report_is_due:
-            _report(rig, observations)
-            news = [observations.add_outside(n, s, now_s) for n, s in feed.due(now_s).items()]
-            if any(news) or period != plan_period(site, now_s):
-                period = plan_period(site, now_s)
-                for name, setpoint in policy(observations, now_s).items():
-                    rig.gateways[name].receive(setpoint, now_s)
-        rig.advance()
-        if timeline.step_of(rig.now_s) != timeline.step_of(now_s):
-            yield rig.now_s
+class ClosedLoop:
+    """With no policy, every device is on its safe default."""
 
+    def __init__(self, world: World, start_s: float, policy: Policy | None) -> None:
+        self.site = world.site
+        self.rig = Rig(world, start_s)
+        self.actors = make_actors(world, self.rig)
+        self.observations = Observations(self.site)
+        self._policy = policy
+        self._feed = OutsideFeed(world, start_s)
+        self._readers = {t: each for each in make_routines(self.site) for t in each.inbound()}
+        self._listeners = [(actor, actor.heard()) for actor in self.actors]
+        self._period: int | None = None
 
-def _report(rig: Rig, observations: Observations) -> None:
-    for name, gateway in rig.gateways.items():
-        if telemetry := gateway.report(rig.now_s):
-            values = observations.screen(name, telemetry).values
-            observations.add_readings(name, telemetry.time, telemetry.interval_s, values)
+    def run(self, end_s: float) -> Iterator[float]:
+        """Yields the time after each step."""
+        rig, step_of = self.rig, self.site.timeline.step_of
+        while (now_s := rig.now_s) < end_s:
+            if rig.report_is_due:
+                letters = [letter for actor in self.actors for letter in actor.speak()]
+                if self._policy:
+                    self._control(self._policy, letters, now_s)
+            rig.advance()
+            if step_of(rig.now_s) != step_of(now_s):
+                yield rig.now_s
+
+    def _control(self, policy: Policy, letters: list[tuple[str, Message]], now_s: float) -> None:
+        has_news, period = self._inform(letters, now_s), plan_period(self.site, now_s)
+        if not has_news and period == self._period:
+            return
+        self._period = period
+        setpoints, messages = policy(self.observations, now_s)
+        for name, setpoint in setpoints.items():
+            self.rig.gateways[name].receive(setpoint, now_s)
+        for actor, heard in self._listeners:
+            for topic in sorted(heard.keys() & messages.keys()):
+                actor.hear(topic, messages[topic])
+
+    def _inform(self, letters: list[tuple[str, Message]], now_s: float) -> bool:
+        """Pass on what MQTT would. True if any of it calls for a new plan."""
+        observations = self.observations
+        for name, gateway in self.rig.gateways.items():
+            if telemetry := gateway.report(now_s):
+                values = observations.screen(name, telemetry).values
+                observations.add_readings(name, telemetry.time, telemetry.interval_s, values)
+        news = [observations.add_outside(*item, now_s) for item in self._feed.due(now_s).items()]
+        news += [
+            observations.add_letter(topic, message, now_s) and self._readers[topic].is_urgent(topic)
+            for topic, message in letters
+        ]
+        return any(news)

@@ -51,8 +51,10 @@ def generate(site: Site, name: str, starts_s: Floats, span_s: int, detail: float
     if name in site.solar_series:
         clearness = (USUAL_CLEARNESS + vary("cloud", 0.22, 0.1, 0.06)).clip(0.08, 1.0)
         if site.series[name].typical is None:
-            return clear_sky_series(site, name, middles_s) * clearness
-        return typical_values(site, name, starts_s, span_s) * clearness / USUAL_CLEARNESS
+            return np.asarray(clear_sky_series(site, name, middles_s) * clearness)
+        return np.asarray(
+            typical_values(site, name, starts_s, span_s) * clearness / USUAL_CLEARNESS
+        )
     typical = typical_values(site, name, starts_s, span_s)
     if quantity == "temperature":
         return typical + vary("temperature", 2.5, 0.5)
@@ -65,4 +67,4 @@ def generate(site: Site, name: str, starts_s: Floats, span_s: int, detail: float
     loads = (load for _, load in site.devices_of(Load) if load.power_kw.series == name)
     per_kelvin = next((_LOAD_PER_KELVIN[load.carrier] for load in loads), 0.0)
     change = vary(name, 0.05, 0.08, 0.05) + per_kelvin * vary("temperature", 2.5, 0.5)
-    return typical * (1 + change).clip(min=0)
+    return np.asarray(typical * (1 + change).clip(min=0))

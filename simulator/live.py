@@ -2,6 +2,7 @@
 
 import logging
 import math
+import queue
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -14,11 +15,12 @@ from paho.mqtt.client import MQTTMessage
 from controller.loop.clock import plan_period
 from controller.series.files import named_files
 from controller.series.samples import Samples
-from controller.site.checks import suggestion
+from controller.site.checks.base import suggestion
 from devices.errors import InputError
 from devices.instants import HOUR_S, MINUTE_S
 from devices.messages import (
     Clock,
+    Payload,
     PlanSummary,
     SeriesPoint,
     SeriesUpdate,
@@ -29,6 +31,7 @@ from devices.messages import (
 from devices.mqtt import Broker, Link
 from devices.station import Station
 from devices.topics import Topics
+from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
 from simulator.plant.hub import Violation
 from simulator.rig import Rig
@@ -83,6 +86,10 @@ class LiveSimulator:
         self._controller_online = False
         heard = [topics.of("plan"), topics.of("controller", "status")]
         heard += [topics.device(name, "telemetry") for name in real]
+        self._actors = make_actors(world, self.rig)
+        self._listeners = {t: (a, shape) for a in self._actors for t, shape in a.heard().items()}
+        self._letters: queue.SimpleQueue[tuple[str, Payload]] = queue.SimpleQueue()
+        heard += [topics.of(topic) for topic in self._listeners]
         self._link = Link(broker, f"{site.id}:simulator", heard, self._on_message)
         self._stop = threading.Event()
 
@@ -119,6 +126,7 @@ class LiveSimulator:
                 self._stop.wait(max(tick_started + rig.tick_s / self._speed - time.monotonic(), 0))
             elif self._stop.wait(max(rig.now_s + rig.tick_s - time.time(), 0)):
                 return
+            self._deliver_letters()
             rig.advance()
         self._report()
         self._wait(self._all_stored, _REPEAT_S)
@@ -130,6 +138,19 @@ class LiveSimulator:
         if self._controller_online and self._link.ready.is_set():
             for name, samples in self._feed.due(self.rig.now_s).items():
                 self._publish_series(name, samples)
+        for actor in self._actors:
+            for topic, message in actor.speak():
+                self._link.publish(self._topics.of(topic), message)
+
+    def _deliver_letters(self) -> None:
+        """Between ticks, so that actors never run beside the plant."""
+        while not self._letters.empty():
+            topic, payload = self._letters.get()
+            actor, shape = self._listeners[topic]
+            try:
+                actor.hear(topic, decode(shape, payload))
+            except InputError as error:
+                _log.warning("Ignored a message on %s: %s", topic, error)
 
     def _announce(self, last_period: int | None) -> int:
         """Publish the time. Where a plan is due, hold the plant until its set-points are in."""
@@ -195,6 +216,8 @@ class LiveSimulator:
                     self._controller_online = decode(Status, message.payload).status == "online"
                 case ["devices", name, "telemetry"]:
                     self._mirror(name, decode(Telemetry, message.payload))
+                case levels:
+                    self._letters.put(("/".join(levels), message.payload))
         except InputError as error:
             _log.warning("Ignored a message on %s: %s", message.topic, error)
 

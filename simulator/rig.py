@@ -56,7 +56,10 @@ class Rig:
             gateway.sample(self.tick_s)
         step = timeline.step_of(start_s)
         if timeline.step_of(self.now_s) != step:
-            self.plant.close_step(timeline.start_of(step), int(timeline.local_months(start_s)))
+            month = int(timeline.local_months(start_s))
+            self.plant.close_step(
+                timeline.start_of(step), month, float(timeline.month_share(month))
+            )
 
     def _warm_up(self) -> None:
         """Give the gateways a first reading, from the moment before the start."""

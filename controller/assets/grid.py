@@ -44,7 +44,8 @@ class GridAsset(Asset[Grid]):
     def _peak_charge(self, equations: Equations, import_kw: Variable) -> None:
         """The peak runs on through each month, and is charged as far as it rises."""
         peak_kw = equations.decide("peak_kw", lower=self._paid_peak_kw)
-        paid_kw = equations.given(lambda p: self._paid_peak_kw(p) * self._ends_month(p))
+        paid_kw = equations.given(lambda p: self._paid_peak_kw(p) * self._charged(p))
+        charged = equations.given(self._charged)
         ends_month = equations.given(self._ends_month)
         equations.require("under_peak", lambda t: import_kw[t] <= peak_kw[t])
         if len(equations.steps) > 1:
@@ -53,12 +54,23 @@ class GridAsset(Asset[Grid]):
                 lambda t: (1 - ends_month[t]) * peak_kw[t] <= peak_kw[t + 1],
                 size=len(equations.steps) - 1,
             )
-        rise_kw = total(ends_month[t] * peak_kw[t] - paid_kw[t] for t in equations.steps)
+        rise_kw = total(charged[t] * peak_kw[t] - paid_kw[t] for t in equations.steps)
         equations.cost(self.kind.peak_price_per_kw * rise_kw)
 
     def _ends_month(self, problem: Problem) -> Floats:
         months = self.site.timeline.local_months(problem.horizon.starts_s)
         return np.append(months[1:] != months[:-1], True).astype(float)
+
+    def _charged(self, problem: Problem) -> Floats:
+        """The share of a month's charge that falls due in each step."""
+        if not problem.hindsight:
+            return self._ends_month(problem)
+        # Hindsight is compared with the plant, where a part of a month bears a part of the charge.
+        months = self.site.timeline.local_months(problem.horizon.starts_s)
+        steps = np.bincount(months - months[0])[months - months[0]]
+        return np.asarray(
+            self._ends_month(problem) * steps * self.site.timeline.month_share(months)
+        )
 
     def _paid_peak_kw(self, problem: Problem) -> Floats:
         return paid_peak_kw(problem, self.name, self.kind)

@@ -9,14 +9,15 @@ from controller.arrays import Flags, Floats, Integers
 from controller.forecast.profile import PastDays, forecast_with_errors
 from controller.forecast.typical import typical_values
 from controller.observations import HISTORY_DAYS, Observations
-from controller.site.checks import PLAUSIBLE_RANGE
 from controller.site.model import Site
 from controller.timeline import Horizon
 from devices.instants import DAY_S
+from devices.profiles import PLAUSIBLE_RANGE
 
 
 @dataclass(frozen=True)
 class Forecast:
+    horizon: Horizon
     names: list[str]
     values: Floats
     """(series, step)."""
@@ -46,7 +47,7 @@ def make_forecast(site: Site, observations: Observations, horizon: Horizon) -> F
         estimates, misses = forecast_with_errors(past, steps)
         values[rows] = np.where(known[rows], values[rows], estimates.clip(min=lowest[rows, None]))
         errors[rows] = np.where(known[rows, None, :], 0.0, misses)
-    return Forecast(names, values, known, errors, lowest)
+    return Forecast(horizon, names, values, known, errors, lowest)
 
 
 def past_days(

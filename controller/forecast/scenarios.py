@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.forecast import Forecast
+from controller.observations import Observations
 from controller.site.model import Site
 
 _FEWEST_ERROR_DAYS = 3
@@ -25,7 +26,7 @@ def certain(forecast: Forecast) -> Scenarios:
     return Scenarios(dict(zip(forecast.names, forecast.values[:, None], strict=True)), np.ones(1))
 
 
-def make_scenarios(site: Site, forecast: Forecast) -> Scenarios:
+def make_scenarios(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
     """The forecast plus the errors of recent days, whole, so that their correlations are kept."""
     errors = forecast.past_errors
     open_cells = ~forecast.known[:, None, :] & ~np.isnan(errors).all(axis=1, keepdims=True)

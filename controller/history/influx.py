@@ -8,7 +8,8 @@ from influxdb_client import InfluxDBClient, Point, WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from controller.history.store import History, Record
+from controller.history.record import Record
+from controller.history.store import History
 from controller.site.services import InfluxSettings, secret
 from devices.errors import HubkeeperError
 

@@ -1,18 +1,19 @@
 """What goes into the history. Measurement, tag and field names are also InfluxDB's."""
 
 from collections.abc import Iterator, Mapping
+from zlib import crc32
 
 import numpy as np
 
 from controller.arrays import Floats
-from controller.history.store import Record
-from controller.loop.step import Decision
+from controller.history.record import Record
+from controller.loop.decision import Decision
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.samples import Samples
 from devices.instants import HOUR_S
 from devices.kinds.grid import Grid
-from devices.messages import Ack, Alarm, Setpoint
+from devices.messages import Ack, Alarm, Message, Setpoint
 
 
 def telemetry_record(device: str, time_s: float, values: Mapping[str, float]) -> Record:
@@ -36,11 +37,20 @@ def alarm_record(alarm: Alarm, is_open: bool, now_s: float) -> Record:
     return Record("alarm", tags, now_s, fields, issued_s=float(is_open))
 
 
+def message_record(topic: str, message: Message, now_s: float) -> Record:
+    """A routine's message, in or out. Its checksum tells apart several of one instant."""
+    payload = message.encode()
+    return Record("message", {"topic": topic}, now_s, {"json": payload.decode()}, crc32(payload))
+
+
 def decision_records(decision: Decision, reason: str, shadow: bool) -> Iterator[Record]:
     situation, plan = decision.situation, decision.plan
     yield from _forecast_records(decision)
     for device, setpoint in decision.setpoints.items():
         yield _setpoint_record(device, setpoint, shadow)
+    for topic, message in decision.messages.items():
+        yield message_record(topic, message, situation.now_s)
+    yield from decision.records
     fields: dict[str, float | str] = {"status": decision.status, "reason": reason}
     if plan:
         yield from _plan_records(plan, situation.problem, situation.now_s)
@@ -70,7 +80,7 @@ def _forecast_records(decision: Decision) -> Iterator[Record]:
             "high": spread.max(axis=0),
             "estimated": 1.0 - forecast.known[row],
         }
-        for record in _by_step("forecast", {}, starts_s, columns, decision.situation.now_s):
+        for record in by_step("forecast", {}, starts_s, columns, decision.situation.now_s):
             lead_hours = int((record.time_s - starts_s[0]) // HOUR_S)
             yield record._replace(tags={"series": name, "lead_hours": str(lead_hours)})
 
@@ -78,20 +88,20 @@ def _forecast_records(decision: Decision) -> Iterator[Record]:
 def _plan_records(plan: Plan, problem: Problem, now_s: float) -> Iterator[Record]:
     starts_s = _step_starts_s(problem)
     for device, quantities in plan.schedule.items():
-        yield from _by_step("plan", {"device": device}, starts_s, quantities, now_s)
+        yield from by_step("plan", {"device": device}, starts_s, quantities, now_s)
     prices = {carrier: {"marginal_price": each} for carrier, each in plan.marginal_prices.items()}
     for _, grid in problem.site.devices_of(Grid):
         prices[grid.carrier]["import_price"] = problem.expected(grid.import_price)
         prices[grid.carrier]["export_price"] = problem.expected(grid.export_price)
     for carrier, columns in prices.items():
-        yield from _by_step("price", {"carrier": carrier}, starts_s, columns, now_s)
+        yield from by_step("price", {"carrier": carrier}, starts_s, columns, now_s)
 
 
 def _step_starts_s(problem: Problem) -> Floats:
     return problem.site.timeline.starts_of(problem.horizon.steps)
 
 
-def _by_step(
+def by_step(
     measurement: str,
     tags: Mapping[str, str],
     starts_s: Floats,

@@ -6,9 +6,11 @@ import numpy as np
 
 from controller.history.store import History
 from controller.loop.state import State
-from controller.observations import HISTORY_DAYS, Observations
+from controller.observations import HISTORY_DAYS, LETTER_DAYS, Observations
+from controller.routines import make_routines
 from controller.series.samples import Samples
 from devices.instants import DAY_S
+from devices.messages import decode
 
 _STATE_KEY = "state"
 
@@ -33,6 +35,11 @@ def restore_observations(history: History, observations: Observations, now_s: fl
         if record := history.latest("telemetry", {"device": device}):
             values = {name: float(value) for name, value in record.fields.items()}
             observations.restore_latest(device, record.time_s, values)
+    inbound = {t: shape for each in make_routines(site) for t, shape in each.inbound().items()}
+    for letter in history.records("message", now_s - LETTER_DAYS * DAY_S):
+        if shape := inbound.get(topic := letter.tags["topic"]):
+            content = decode(shape, str(letter.fields["json"]).encode())
+            observations.add_letter(topic, content, letter.time_s)
     # One message's points were stored together, in rising order.
     records = history.records("series", start_s)
     for (name, _), message in groupby(records, lambda item: (item.tags["series"], item.issued_s)):

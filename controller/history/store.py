@@ -6,24 +6,14 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from controller.history.record import Record
 from controller.history.schema import migrate, stored_version
 from controller.observations import StepShare
 from devices.errors import HubkeeperError
 
 _COLUMNS = "measurement, tags, time_s, fields, issued_s"
-
-
-class Record(NamedTuple):
-    """One point of the history, shaped as InfluxDB takes it."""
-
-    measurement: str
-    tags: Mapping[str, str]
-    time_s: float
-    fields: Mapping[str, float | str]
-    issued_s: float = 0.0
-    """Tells apart what several plans or forecasts said about one time."""
 
 
 class History:

@@ -1,5 +1,6 @@
 """Takes in what arrives on MQTT: checks it, stores it, and tells the observations."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,10 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from paho.mqtt.client import MQTTMessage
 
-from controller.history.records import ack_record, series_records, telemetry_record
+from controller.history.records import ack_record, message_record, series_records, telemetry_record
 from controller.history.store import History
 from controller.loop.clock import ServiceClock, SimulatedClock
 from controller.observations import Observations
+from controller.routines import make_routines
 from controller.series.files import check_plausible
 from controller.series.samples import Samples
 from devices.errors import InputError
@@ -27,7 +29,8 @@ class Intake:
     """For each device, the times of the telemetry that is now on disk."""
     alarms: dict[str, list[Alarm]] = field(default_factory=dict)
     """For each topic that was heard, what is wrong with its last message."""
-    changed_series: list[str] = field(default_factory=list)
+    news: list[str] = field(default_factory=list)
+    """What calls for a new plan."""
     clock_s: float | None = None
 
 
@@ -49,6 +52,11 @@ class Inbox:
         }
         self.subscriptions = [topics.of("devices", "+", name) for name in self._device_handlers]
         self.subscriptions.append(topics.of("series", "+"))
+        routines = make_routines(self._site)
+        self._readers = {topic: routine for routine in routines for topic in routine.inbound()}
+        self._shapes = {t: shape for each in routines for t, shape in each.inbound().items()}
+        # By wildcard, so that a message for an unknown party raises an alarm.
+        self.subscriptions += sorted({topics.of(re.sub("/.+", "/+", t)) for t in self._shapes})
         if isinstance(clock, SimulatedClock):
             self.subscriptions.append(topics.of("clock"))
 
@@ -76,18 +84,28 @@ class Inbox:
                 return device in self._site.devices and channel in self._device_handlers
             case ["series", name]:
                 return name in self._site.series_quantities
-        return levels == ["clock"]
+        return levels == ["clock"] or "/".join(levels) in self._shapes
 
     def _route(self, levels: list[str], payload: Payload, intake: Intake) -> None:
         if not self._is_known(levels):
             if levels[-1:] != ["status"]:  # The broker retains those of devices long removed.
-                raise InputError("the site file has no such device or series")
+                raise InputError("the site file has no such device, series or party")
         elif levels[0] == "devices":
             self._device_handlers[levels[2]](levels[1], payload, intake)
         elif levels[0] == "series":
             self._on_series(levels[1], payload, intake)
-        else:
+        elif levels == ["clock"]:
             intake.clock_s = decode(Clock, payload).time
+        else:
+            self._on_letter("/".join(levels), payload, intake)
+
+    def _on_letter(self, topic: str, payload: Payload, intake: Intake) -> None:
+        # A simulated clock may not have been heard yet.
+        message, now_s = decode(self._shapes[topic], payload), self._clock.now_s() or 0.0
+        if self._observations.add_letter(topic, message, now_s):
+            self._history.add([message_record(topic, message, now_s)])
+            if self._readers[topic].is_urgent(topic):
+                intake.news.append(f"a message on {topic}")
 
     def _on_telemetry(self, device: str, payload: Payload, intake: Intake) -> None:
         telemetry = decode(Telemetry, payload)
@@ -137,4 +155,4 @@ class Inbox:
         # Issued on the wall clock: a simulated one stands still between two messages.
         self._history.add(series_records(name, samples, time.time()))
         if self._observations.add_outside(name, samples, now_s):
-            intake.changed_series.append(name)
+            intake.news.append(f"new values of {name}")

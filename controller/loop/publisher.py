@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Mapping
 
-from controller.loop.step import Decision
+from controller.loop.decision import Decision
 from devices.messages import Alarm, Alarms, Message, PlanSummary, Stored
 from devices.mqtt import Link
 from devices.topics import Topics
@@ -23,6 +23,8 @@ class Publisher:
         commanded = {} if shadow else decision.setpoints
         for device, setpoint in commanded.items():
             self.retain(self._topics.device(device, "setpoint"), setpoint)
+        for topic, message in ({} if shadow else decision.messages).items():
+            self.retain(self._topics.of(topic), message)
         self.retain(self._topics.of("plan"), _summary(decision, reason, shadow, list(commanded)))
 
     def alarms(self, alarms: list[Alarm]) -> None:

@@ -1,6 +1,6 @@
 """The live service: the control step, wrapped in MQTT, a scheduler and storage.
 
-The calling thread takes in messages, a second one plans, and a third feeds InfluxDB.
+The calling thread takes in messages, a second one plans, and each sidecar has its own.
 """
 
 import logging
@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from paho.mqtt.client import MQTTMessage
 
@@ -17,14 +18,17 @@ from controller.history.restore import restore_observations, restore_state, save
 from controller.history.store import History
 from controller.loop.alarms import AlarmBoard, Change
 from controller.loop.clock import ServiceClock, SimulatedClock
+from controller.loop.decision import Decision
 from controller.loop.file_watch import FileWatch
 from controller.loop.inbox import Inbox
 from controller.loop.publisher import Publisher
-from controller.loop.step import ControlStep, Decision
+from controller.loop.step import ControlStep
 from controller.loop.triggers import Triggers
 from controller.observations import Observations
 from controller.planning.process import PlannerProcess
+from controller.sidecars.base import Sidecar
 from controller.site.model import Site
+from devices.discovery import offered_in
 from devices.errors import HubkeeperError
 from devices.messages import Alarm
 from devices.mqtt import Broker, Link
@@ -40,6 +44,7 @@ _ACK_PATIENCE_S = 30.0
 class Service:
     def __init__(self, site: Site, broker: Broker, clock: ServiceClock) -> None:
         self.site = site
+        self.broker = broker
         self.clock = clock
         self.history = History(site.directory / site.history.file)
         self.observations = Observations(site)
@@ -74,7 +79,7 @@ class Service:
         with ExitStack() as cleanup:
             cleanup.callback(self.history.close)
             cleanup.callback(self._link.stop)
-            self._start_exporter(cleanup, stop)
+            self._start_sidecars(cleanup, stop)
             solver = PlannerProcess(self.site)
             step = ControlStep(self.site, solver)
             self._start_thread(cleanup, stop, lambda: self._keep_planning(step, stop))
@@ -109,19 +114,14 @@ class Service:
         thread.start()
         cleanup.callback(thread.join)
 
-    def _start_exporter(self, cleanup: ExitStack, stop: threading.Event) -> None:
-        if self.site.influxdb is None:
-            return
-        from controller.history.influx import InfluxExporter
-        from controller.loop.export import keep_exporting
-
-        exporter = InfluxExporter(self.site.influxdb, self.site.id, self.history)
-        done = threading.Event()
-
-        def report(trouble: str | None) -> None:
-            self._state_troubles("influxdb", {"influxdb": trouble} if trouble else {})
-
-        self._start_thread(cleanup, stop, lambda: keep_exporting(exporter, done, report))
+    def _start_sidecars(self, cleanup: ExitStack, stop: threading.Event) -> None:
+        """They end after the planning does, so that they still see its last decision."""
+        every: list[Sidecar] = [make(self) for make in offered_in("controller.sidecars", "SIDECAR")]
+        sidecars, done = [sidecar for sidecar in every if sidecar.applies()], threading.Event()
+        for sidecar in sidecars:
+            sidecar.prepare()
+        for sidecar in sidecars:
+            self._start_thread(cleanup, stop, partial(sidecar.run, done))
         cleanup.callback(done.set)
 
     def _restore(self) -> None:
@@ -151,8 +151,8 @@ class Service:
         self._publisher.stored(intake.stored)
         for source, alarms in intake.alarms.items():
             self.alarms.state(source, alarms)
-        for name in intake.changed_series:
-            self._on_new_values(name)
+        for reason in intake.news:
+            self._on_news(reason)
 
     def _watch(self) -> None:
         """Look for what no message announces."""
@@ -171,7 +171,7 @@ class Service:
             for name in sorted(missing ^ self._planned_without):
                 self._triggers.early(f"{name} {'dropped out' if name in missing else 'is back'}")
         if time.monotonic() - self._published > _ACK_PATIENCE_S:
-            self._state_troubles("unacknowledged", self._unanswered(missing))
+            self.state_troubles("unacknowledged", self._unanswered(missing))
 
     def _read_files(self) -> None:
         now_s = self.clock.now_s() or 0.0
@@ -179,12 +179,12 @@ class Service:
             with self.lock:
                 is_news = self.observations.add_outside(name, samples, now_s)
             if is_news:
-                self._on_new_values(name)
-        self._state_troubles("file", {path.name: why for path, why in self._files.troubles.items()})
+                self._on_news(f"new values of {name}")
+        self.state_troubles("file", {path.name: why for path, why in self._files.troubles.items()})
 
-    def _on_new_values(self, name: str) -> None:
+    def _on_news(self, reason: str) -> None:
         if self._planned_without is not None:
-            self._triggers.early(f"new values of {name}")
+            self._triggers.early(reason)
 
     def _commandable(self, devices: frozenset[str]) -> frozenset[str]:
         return frozenset(name for name in devices if self.site.devices[name].limits())
@@ -226,7 +226,8 @@ class Service:
         )
         _log.info("Plan for %s (%s): %s%s", when, reason, decision.status, figures)
 
-    def _state_troubles(self, code: str, troubles: dict[str, str]) -> None:
+    def state_troubles(self, code: str, troubles: dict[str, str]) -> None:
+        """All that is now wrong of one kind, as a message for each subject."""
         now_s = self.clock.now_s() or 0.0
         alarms = [Alarm(code=code, subject=s, message=m, since=now_s) for s, m in troubles.items()]
         self.alarms.state(code, alarms)

@@ -1,6 +1,8 @@
 """What the controller carries from one plan to the next."""
 
-from pydantic import BaseModel
+from typing import Self
+
+from pydantic import BaseModel, JsonValue
 
 from controller.planning.problem import DeviceState
 
@@ -10,3 +12,8 @@ class State(BaseModel):
 
     devices: dict[str, DeviceState] = {}
     """Levels, on and off times, the month's peak: whatever each asset keeps."""
+    notes: dict[str, JsonValue] = {}
+    """Whatever each routine keeps."""
+
+    def with_note(self, key: str, note: JsonValue) -> Self:
+        return self.model_copy(update={"notes": self.notes | {key: note}})

@@ -3,19 +3,17 @@
 It does no I/O and reads no clock. The service and the backtest both run it.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
-
 import numpy as np
 
 from controller.assets import make_assets
-from controller.forecast.forecast import Forecast, make_forecast
+from controller.forecast.forecast import make_forecast
 from controller.forecast.scenarios import make_scenarios
+from controller.loop.decision import Decision, Situation, Solver
 from controller.loop.findings import concession_alarms, dropout_alarms, estimate_alarms
 from controller.loop.state import State
 from controller.observations import Observations
-from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from controller.routines import make_routines
 from controller.site.model import Site
 from controller.timeline import Horizon
 from devices.errors import HubkeeperError
@@ -23,42 +21,12 @@ from devices.instants import HOUR_S, to_iso
 from devices.messages import Alarm, Command, Entry, Setpoint
 
 
-class Solver(Protocol):
-    def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan: ...
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that a step takes from the observations, so that they may change while it solves."""
-
-    now_s: float
-    state: State
-    forecast: Forecast
-    problem: Problem
-    rules: dict[str, Command]
-    alarms: list[Alarm]
-
-
-@dataclass(frozen=True)
-class Decision:
-    id: str
-    situation: Situation
-    state: State
-    plan: Plan | None
-    """None if the safe rules had to stand in."""
-    setpoints: dict[str, Setpoint]
-    alarms: list[Alarm]
-
-    @property
-    def status(self) -> str:
-        return self.plan.status if self.plan else "rules"
-
-
 class ControlStep:
     def __init__(self, site: Site, solver: Solver) -> None:
         self._site = site
         self._solver = solver
         self._assets = make_assets(site)
+        self._routines = make_routines(site)
 
     def __call__(self, state: State, observations: Observations, now_s: float) -> Decision:
         return self.decide(self.assess(state, observations, now_s))
@@ -68,11 +36,15 @@ class ControlStep:
         state = self.observe(state, observations, now_s)
         horizon = site.horizon_from(now_s)
         forecast = make_forecast(site, observations, horizon)
-        scenarios = make_scenarios(site, forecast)
-        problem = Problem(site, horizon, scenarios, state.devices, observations.dropped_out(now_s))
+        scenarios = make_scenarios(site, observations, forecast)
+        dropped_out = observations.dropped_out(now_s)
+        problem = Problem(site, horizon, scenarios, state.devices, dropped_out, state.notes)
         alarms = [*dropout_alarms(observations, now_s), *estimate_alarms(forecast, problem)]
         rules = self.rules(state, observations, now_s)
-        return Situation(now_s, state, forecast, problem, rules, alarms)
+        situation = Situation(now_s, state, forecast, problem, rules, alarms)
+        for routine in self._routines:
+            situation = routine.assess(situation, observations)
+        return situation
 
     def observe(self, state: State, observations: Observations, now_s: float) -> State:
         devices = {
@@ -91,6 +63,14 @@ class ControlStep:
         return {name: command for name, command in commands.items() if command}
 
     def decide(self, situation: Situation) -> Decision:
+        for routine in self._routines:
+            situation = routine.before_plan(situation, self._solver)
+        decision = self._dispatch(situation)
+        for routine in self._routines:
+            decision = routine.after_plan(decision)
+        return decision
+
+    def _dispatch(self, situation: Situation) -> Decision:
         problem, now_s = situation.problem, situation.now_s
         reach_s = now_s + self._site.control.schedule_hours * HOUR_S
         steps = int(np.searchsorted(problem.horizon.starts_s, reach_s))

@@ -1,7 +1,8 @@
 """A plan: what every device is to do, what that costs, and what had to give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Plan:
     """By owner and constraint: the change in cost if its right-hand side rose by one."""
     concessions: list[Concession]
     seconds: float = 0.0
+    details: dict[str, Any] = field(default_factory=dict)
+    """What the strategy adds, as plain data. `plan --json` prints it beside the rest."""
+    remarks: list[str] = field(default_factory=list)
+    """The gist of `details`, as lines for people."""
 
     @property
     def gap(self) -> float:

@@ -1,7 +1,9 @@
 """Everything that one plan depends on, besides the site."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,10 @@ class Problem:
     states: dict[str, DeviceState]
     """Each device's state at the start of the horizon."""
     dropped_out: frozenset[str] = frozenset()
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    """What routines remember: positions, jobs, published prices."""
+    day_ahead: bool = False
+    """Whether this is the stage that makes the next day's commitments."""
     tie_first_step: bool = True
     """Whether the powers that are about to be commanded must be the same in every scenario."""
     hindsight: bool = False

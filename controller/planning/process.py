@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -14,6 +15,7 @@ from controller.site.model import Site
 from devices.errors import HubkeeperError
 
 _START_S = 120.0
+_EXIT_S = 2.0
 _SOLVER_SHARE = 0.9
 
 
@@ -50,6 +52,9 @@ class PlannerProcess:
 
     def close(self) -> None:
         self._closed = True
+        with suppress(OSError):
+            self._pipe.send(None)
+        self._process.join(_EXIT_S)
         self._process.kill()
         self._process.join()
 
@@ -79,15 +84,12 @@ class PlannerProcess:
 def _serve(site: Site, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    from controller.planning.planner import Planner
+    from controller.strategies import make_solver
 
-    planner = Planner(site)
+    planner = make_solver(site)
     pipe.send(True)
-    while True:
-        try:
-            problem, deadline_s = pipe.recv()
-        except EOFError:
-            return
+    while request := pipe.recv():
+        problem, deadline_s = request
         try:
             pipe.send(planner.plan(replace(problem, site=site), deadline_s))
         except HubkeeperError as error:

@@ -7,9 +7,10 @@ import numpy as np
 
 from controller.series.reader import SeriesFile, read_series_file
 from controller.series.samples import Samples
-from controller.site.checks import PLAUSIBLE_RANGE, suggestion
+from controller.site.checks.base import suggestion
 from controller.site.model import Site
 from devices.errors import InputError
+from devices.profiles import PLAUSIBLE_RANGE
 
 
 def read_for_site(site: Site, path: Path) -> SeriesFile:

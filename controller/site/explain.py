@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.site.checks import Fault, suggestion
+from controller.site.checks.base import Fault, suggestion
 from controller.site.model import KeyPath, Site
 from devices.kinds import all_kinds
 from devices.kinds.base import Kind

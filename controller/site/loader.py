@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controller.site.checks import Fault, find_faults
+from controller.site.checks import find_faults
+from controller.site.checks.base import Fault
 from controller.site.document import Document, parse_document, read_document
 from controller.site.explain import explain
 from controller.site.model import KeyPath, Site

@@ -8,11 +8,16 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator
 
+from controller.site.community import CommunitySettings
+from controller.site.connections import ConnectionSettings
 from controller.site.control import ControlSettings, HorizonSettings
+from controller.site.pricing import PricingSettings
 from controller.site.series import SeriesSettings
 from controller.site.services import HistorySettings, InfluxSettings, MqttSettings
 from controller.site.simulation import SimulationSettings
+from controller.site.solving import SolvingSettings
 from controller.site.uncertainty import UncertaintySettings
+from controller.site.web import WebSettings
 from controller.timeline import Horizon, Timeline
 from devices.fields import Carrier, Identifier, Section
 from devices.instants import HOUR_S, MINUTE_S
@@ -49,18 +54,29 @@ class Site(Section):
     """The unit of all money. It is only a label."""
     location: Location | None = None
     """Where the site is."""
-    strategy: Literal["dispatch"] = "dispatch"
-    """`dispatch`: one owner, least cost."""
+    strategy: Literal["dispatch", "cooperative", "pricing"] = "dispatch"
+    """`dispatch`: one owner, least cost. `cooperative`: members share the cost. `pricing`: the
+    operator sets prices, and customers reply."""
     horizon: HorizonSettings = HorizonSettings()
     """The steps that a plan covers."""
     control: ControlSettings = ControlSettings()
     """How the service runs."""
     uncertainty: UncertaintySettings = UncertaintySettings()
     """Scenarios and risk."""
+    solving: SolvingSettings = SolvingSettings()
+    """How a two-stage problem is posed and solved."""
     series: dict[Identifier, SeriesSettings] = Field(default_factory=dict)
     """The time series that profiles may name."""
     devices: dict[Identifier, Device] = Field(min_length=1)
     """The devices by id, each with a `kind` and that kind's keys."""
+    community: CommunitySettings | None = None
+    """The members and how they share, under `cooperative`."""
+    pricing: PricingSettings | None = None
+    """The rules for retail prices, under `pricing`."""
+    connections: ConnectionSettings = ConnectionSettings()
+    """Devices and services that do not speak Hubkeeper's topics."""
+    web: WebSettings = WebSettings()
+    """The web page."""
     mqtt: MqttSettings = MqttSettings()
     """The broker."""
     influxdb: InfluxSettings | None = None

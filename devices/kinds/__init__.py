@@ -6,19 +6,19 @@ in `controller.assets`, and of the one with its physics in `simulator.plant`.
 
 import difflib
 import importlib
-import pkgutil
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, get_args
 
+from devices.discovery import modules_in
 from devices.kinds.base import Kind
 
 
 @cache
 def all_kinds() -> dict[str, type[Kind]]:
     kinds: dict[str, type[Kind]] = {}
-    for module_info in pkgutil.iter_modules(__path__):
-        for member in vars(importlib.import_module(f"{__name__}.{module_info.name}")).values():
+    for module in modules_in(__name__):
+        for member in vars(module).values():
             if isinstance(member, type) and issubclass(member, Kind):
                 kinds |= dict.fromkeys(get_args(member.model_fields["kind"].annotation), member)
     return dict(sorted(kinds.items()))

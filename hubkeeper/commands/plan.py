@@ -11,6 +11,9 @@ At = Annotated[
     ),
 ]
 Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
+Rule = Annotated[
+    str | None, typer.Option("--rule", metavar="RULE", help="How a community shares its cost.")
+]
 
 
 def command(
@@ -18,11 +21,12 @@ def command(
     series: SeriesPath = None,
     at: At = None,
     certain: Certain = False,
+    rule: Rule = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
     """Make one plan and print it."""
-    site = open_site(site_path, settings)
+    site = open_site(site_path, [*(settings or []), *([f"community.rule={rule}"] if rule else [])])
     from hubkeeper.planning import plan
     from hubkeeper.tables import print_plan
     from hubkeeper.terminal import print_json

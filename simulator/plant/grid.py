@@ -1,5 +1,6 @@
 """A connection takes up whatever the site leaves over, and bills it."""
 
+import math
 from collections.abc import Mapping
 
 from devices.fields import Carrier
@@ -13,12 +14,13 @@ _LEAST_EXCESS_KW = 0.1
 class GridPhysics(Physics[Grid]):
     def reset(self) -> None:
         self._step_kwh = self._step_hours = 0.0
-        self._peaks_kw: dict[int, float] = {}
+        self._months: dict[int, tuple[float, float]] = {}
+        self.outage = False
 
     def carry(self, import_kw: float) -> float:
         """Take on the site's import, and return what is still missing."""
-        self.readings["power_kw"] = import_kw
-        return 0.0
+        self.readings["power_kw"] = 0.0 if self.outage else import_kw
+        return import_kw - self.readings["power_kw"]
 
     def finish(self, served: Mapping[Carrier, float]) -> float:
         energy_kwh = self.reading("power_kw") * self.tick.hours
@@ -26,8 +28,11 @@ class GridPhysics(Physics[Grid]):
         self._step_hours += self.tick.hours
         return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
 
-    def close_step(self, month: int) -> float:
-        """Check the step's mean against the limits, and return what it adds to the peak charge."""
+    def close_step(self, month: int, month_share: float) -> float:
+        """Check the step's mean against the limits, and return what it adds to the peak charge.
+
+        A part of a month bears its part of the charge, so that short runs compare fairly.
+        """
         mean_kw = self._step_kwh / self._step_hours if self._step_hours else 0.0
         self._step_kwh = self._step_hours = 0.0
         limit_kw = self.kind.import_limit_kw if mean_kw > 0 else self.kind.export_limit_kw
@@ -36,9 +41,9 @@ class GridPhysics(Physics[Grid]):
             and abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + _LEAST_EXCESS_KW
         ):
             self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
-        rise_kw = max(mean_kw - self._peaks_kw.get(month, 0.0), 0.0)
-        self._peaks_kw[month] = self._peaks_kw.get(month, 0.0) + rise_kw
-        return rise_kw * self.kind.peak_price_per_kw
+        peak_kw, passed = self._months.get(month, (0.0, 0.0))
+        self._months[month] = max(peak_kw, mean_kw), passed + month_share
+        return (math.prod(self._months[month]) - peak_kw * passed) * self.kind.peak_price_per_kw
 
 
 PHYSICS = GridPhysics

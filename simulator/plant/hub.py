@@ -78,9 +78,9 @@ class Plant:
             self._turnover_kwh[carrier] += demand_kw * self._tick.hours
         self.cost += sum(device.finish(served) for device in self._simulated.values())
 
-    def close_step(self, start_s: float, month: int) -> None:
+    def close_step(self, start_s: float, month: int, month_share: float) -> None:
         """Settle what is judged on a step's mean. A broken limit counts once a step."""
-        self.cost += sum(grid.close_step(month) for grid in self._connections.values())
+        self.cost += sum(grid.close_step(month, month_share) for grid in self._connections.values())
         for name, device in self._simulated.items():
             self.violations += [
                 Violation(start_s, name, what) for what in sorted(device.violations)

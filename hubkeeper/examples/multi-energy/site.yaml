@@ -43,7 +43,7 @@ devices:
     import_limit_kw: 500
     export_limit_kw: 250
     peak_price_per_kw: 9      # on each month's highest hour
-    expected_peak_kw: 220
+    expected_peak_kw: 100     # what every month reaches anyway
 
   weather: {kind: weather, temperature_c: outdoor_c}
   roof: {kind: pv, capacity_kw: 250, available_kw: pv_kw, curtailable: true}

@@ -1,11 +1,11 @@
-"""Checks that span several parts of a site. Each yields the keys at fault, and the mend."""
+"""Checks that every site must pass."""
 
-import difflib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from controller.site.model import KeyPath, Site
+from controller.site.checks.base import Check, Fault, suggestion
+from controller.site.model import Site
 from controller.timetables import timetable_values
 from devices.fields import Carrier
 from devices.instants import DAY_S
@@ -13,29 +13,13 @@ from devices.kinds.conduit import Conduit
 from devices.kinds.grid import Grid
 from devices.kinds.storage import Storage
 from devices.kinds.zone import Zone
-from devices.profiles import Quantity, quantity_of
-
-Fault = tuple[KeyPath, str]
+from devices.profiles import PLAUSIBLE_RANGE, quantity_of
 
 _SUPPLIERS: dict[Carrier, str] = {
     "electricity": "a grid, generator, chp, pv or wind",
     "heat": "a boiler, heat_pump, electric_heater or chp",
     "cooling": "an electric_chiller or absorption_chiller",
 }
-PLAUSIBLE_RANGE: dict[Quantity, tuple[float, float, str]] = {
-    "power": (0, 1e6, "kW"),
-    "price": (-1e5, 1e5, "per kWh"),
-    "temperature": (-70, 100, "°C"),
-    "wind": (0, 100, "m/s"),
-    "irradiance": (0, 1600, "W/m²"),
-    "illuminance": (0, 200_000, "lux"),
-    "other": (-1e9, 1e9, ""),
-}
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(choices), n=1)
-    return f"; did you mean {close[0]}?" if close else ""
 
 
 def _series_are_declared(site: Site) -> Iterator[Fault]:
@@ -138,7 +122,7 @@ def _objective_has_a_weight(site: Site) -> Iterator[Fault]:
         yield ("uncertainty",), "expected_weight and risk_weight are both 0; raise one"
 
 
-CHECKS: tuple[Callable[[Site], Iterator[Fault]], ...] = (
+CHECKS: tuple[Check, ...] = (
     _series_are_declared,
     _series_have_one_unit,
     _series_have_a_cold_start,
@@ -150,7 +134,3 @@ CHECKS: tuple[Callable[[Site], Iterator[Fault]], ...] = (
     _schedules_outlast_the_wait,
     _objective_has_a_weight,
 )
-
-
-def find_faults(site: Site) -> list[Fault]:
-    return [fault for check in CHECKS for fault in check(site)]

@@ -1,0 +1,1 @@
+"""Each module here but `base` yields its measurements from `figures()`."""

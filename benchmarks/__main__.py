@@ -1,0 +1,35 @@
+"""Runs the named benchmarks, or all, each in a process of its own, and prints Markdown."""
+
+import importlib
+import multiprocessing
+import pkgutil
+import resource
+import sys
+
+import benchmarks
+
+
+def report(name: str) -> None:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"### {name}\n\n{module.__doc__}\n")
+    print("| figure | median | range (runs) | target |\n|---|---|---|---|", flush=True)
+    for figure in module.figures():
+        print(figure.row(), flush=True)
+    peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"| peak memory of the benchmark's process | {peak_kb / 1024:.0f} MB | | |\n", flush=True)
+
+
+def main() -> int:
+    found = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
+    names = sys.argv[1:] or [name for name in found if name not in ("base", "__main__")]
+    failures = 0
+    for name in names:
+        process = multiprocessing.get_context("fork").Process(target=report, args=(name,))
+        process.start()
+        process.join()
+        failures += process.exitcode != 0
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(main())

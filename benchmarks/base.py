@@ -1,0 +1,51 @@
+"""What benchmarks report, and how they time."""
+
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.site.loader import load_site
+from controller.site.model import Site
+from hubkeeper.examples import write_example
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    samples: Sequence[float]
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def row(self) -> str:
+        median, low, high = statistics.median(self.samples), min(self.samples), max(self.samples)
+        spread = (
+            f"{low:.4g}–{high:.4g} ({len(self.samples)})" if len(self.samples) > 1 else "one run"
+        )
+        target = ""
+        if self.at_most is not None:
+            target = f"≤ {self.at_most:g}{', **missed**' if median > self.at_most else ''}"
+        if self.at_least is not None:
+            target = f"≥ {self.at_least:g}{', **missed**' if median < self.at_least else ''}"
+        shown = f"{median:.4g}" if abs(median) < 100 else f"{median:,.1f}"
+        return f"| {self.name} | {shown} {self.unit} | {spread} | {target} |"
+
+
+def seconds_of(work: Callable[[], object], repeats: int = 3) -> list[float]:
+    """Wall time of each run."""
+    samples = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        samples.append(time.perf_counter() - started)
+    return samples
+
+
+def example_site(name: str, overrides: dict[str, Any] | None = None) -> Site:
+    return load_site(write_example(name, Path(tempfile.mkdtemp(prefix="hubkeeper-"))), overrides)

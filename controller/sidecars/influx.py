@@ -1,0 +1,40 @@
+"""Keeps the InfluxDB outbox empty."""
+
+import threading
+
+from controller.sidecars.base import Sidecar
+from devices.errors import HubkeeperError
+
+_PAUSE_S = 1.0
+_LONGEST_PAUSE_S = 30.0
+
+
+class InfluxSidecar(Sidecar):
+    def applies(self) -> bool:
+        return self.site.influxdb is not None
+
+    def prepare(self) -> None:
+        from controller.history.influx import InfluxExporter
+
+        assert self.site.influxdb is not None
+        self._exporter = InfluxExporter(self.site.influxdb, self.site.id, self.service.history)
+
+    def run(self, stop: threading.Event) -> None:
+        """After `stop`, one last batch is sent."""
+        pause_s, stopping = _PAUSE_S, False
+        while not stopping:
+            stopping = stop.wait(pause_s)
+            try:
+                while self._exporter.export_batch() and not stop.is_set():
+                    pass
+            except HubkeeperError as error:
+                pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+                message = f"{error}. The history waits in SQLite, and will be sent."
+                self.service.state_troubles("influxdb", {"influxdb": message})
+            else:
+                pause_s = _PAUSE_S
+                self.service.state_troubles("influxdb", {})
+        self._exporter.close()
+
+
+SIDECAR = InfluxSidecar

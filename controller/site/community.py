@@ -1,0 +1,7 @@
+"""The `community` section."""
+
+from devices.fields import Section
+
+
+class CommunitySettings(Section):
+    """The `community` section."""

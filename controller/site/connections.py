@@ -1,0 +1,7 @@
+"""The `connections` section."""
+
+from devices.fields import Section
+
+
+class ConnectionSettings(Section):
+    """The `connections` section."""

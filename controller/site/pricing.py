@@ -1,0 +1,7 @@
+"""The `pricing` section."""
+
+from devices.fields import Section
+
+
+class PricingSettings(Section):
+    """The `pricing` section."""

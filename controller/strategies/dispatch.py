@@ -1,0 +1,5 @@
+"""One owner, least cost."""
+
+from controller.planning.planner import Planner
+
+SOLVER = Planner

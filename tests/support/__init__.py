@@ -1,0 +1,1 @@
+"""Helpers for tests: small sites, real servers, and the command line."""
