@@ -8,8 +8,7 @@ from typing import Any
 
 from controller.assets import make_assets
 from controller.forecast.forecast import make_forecast
-from controller.forecast.scenarios import certain as certain_scenarios
-from controller.forecast.scenarios import make_scenarios
+from controller.forecast.scenarios import central_scenario, make_scenarios
 from controller.history.restore import restore_observations, restore_state
 from controller.history.store import History
 from controller.loop.findings import estimate_alarms
@@ -61,9 +60,7 @@ def pose_problem(
         observations.add_outside(name, samples, at_s)
     horizon = site.horizon_from(at_s)
     forecast = make_forecast(site, observations, horizon)
-    scenarios = (
-        certain_scenarios(forecast) if certain else make_scenarios(site, observations, forecast)
-    )
+    scenarios = (central_scenario if certain else make_scenarios)(site, observations, forecast)
     states = {
         name: asset.initial_state() | state.devices.get(name, {})
         for name, asset in make_assets(site).items()

@@ -1,20 +1,14 @@
 """PV and wind: what the weather offers, less what is curtailed."""
 
-import numpy as np
-
 from controller.arrays import Floats
 from controller.assets.base import Asset
 from controller.assets.meter import MeterOutlook, meter_outlook
+from controller.forecast.wind import wind_power_kw
 from controller.planning.equations import Equations
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from devices.kinds.renewable import Photovoltaic, Wind
 from devices.messages import Command
-
-
-def wind_power_kw(turbine: Wind, speed_m_s: Floats) -> Floats:
-    rise = (speed_m_s - turbine.cut_in_m_s) / (turbine.rated_m_s - turbine.cut_in_m_s)
-    return np.where(speed_m_s > turbine.cut_out_m_s, 0.0, rise.clip(0, 1)) * turbine.capacity_kw
 
 
 class RenewableAsset(Asset[Photovoltaic | Wind]):

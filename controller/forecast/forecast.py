@@ -53,23 +53,42 @@ def make_forecast(site: Site, observations: Observations, horizon: Horizon) -> F
 def past_days(
     site: Site, observations: Observations, names: list[str], horizon: Horizon
 ) -> PastDays:
-    timeline, now_step = site.timeline, horizon.first_step
-    per_day = timeline.steps_per_day
-    ahead = math.ceil(len(horizon) / per_day)
-    by_sun = now_step + np.arange(-HISTORY_DAYS, ahead)[:, None] * per_day + np.arange(per_day)
-    by_clock = _on_the_same_clock(site, by_sun)
-    first_step = now_step - (HISTORY_DAYS + 1) * per_day
-    values, typical, social = [], [], []
-    for name in names:
-        is_social = site.series_quantities[name] in ("power", "price", "other")
-        social.append(is_social and name not in site.solar_series)
-        steps = by_clock if social[-1] else by_sun
-        history = np.append(observations.history(name, first_step, now_step), np.nan)
-        values.append(history[np.minimum(steps[:HISTORY_DAYS], now_step) - first_step])
-        starts_s = timeline.starts_of(by_sun[HISTORY_DAYS - 1 :])
-        typical.append(typical_values(site, name, starts_s, timeline.step_s))
-    weekend = timeline.is_weekend(timeline.starts_of(by_clock))
-    return PastDays(np.array(values), weekend, np.array(typical), np.array(social))
+    timeline = site.timeline
+    steps = _steps_by_day(site, horizon, math.ceil(len(horizon) / timeline.steps_per_day))
+    starts_s = timeline.starts_of(steps[HISTORY_DAYS - 1 :])
+    return PastDays(
+        past_values(site, observations, names, horizon),
+        timeline.is_weekend(timeline.starts_of(_on_the_same_clock(site, steps))),
+        np.array([typical_values(site, name, starts_s, timeline.step_s) for name in names]),
+        np.array([_follows_people(site, name) for name in names]),
+    )
+
+
+def past_values(
+    site: Site, observations: Observations, names: list[str], horizon: Horizon
+) -> Floats:
+    """(series, day, step), where each day begins at the horizon's time of day."""
+    now_step, by_sun = horizon.first_step, _steps_by_day(site, horizon, 1)
+    first_step = now_step - (HISTORY_DAYS + 1) * site.timeline.steps_per_day
+    places = {
+        social: np.minimum(steps[:HISTORY_DAYS], now_step) - first_step
+        for social, steps in ((False, by_sun), (True, _on_the_same_clock(site, by_sun)))
+    }
+    histories = (np.append(observations.history(n, first_step, now_step), np.nan) for n in names)
+    pairs = zip(names, histories, strict=True)
+    return np.array([history[places[_follows_people(site, name)]] for name, history in pairs])
+
+
+def _follows_people(site: Site, name: str) -> bool:
+    """Whether it keeps to the clock and the week, rather than to the sun."""
+    is_weather = site.series_quantities[name] not in ("power", "price", "other")
+    return not is_weather and name not in site.solar_series
+
+
+def _steps_by_day(site: Site, horizon: Horizon, days_ahead: int) -> Integers:
+    per_day = site.timeline.steps_per_day
+    days = np.arange(-HISTORY_DAYS, days_ahead)[:, None]
+    return horizon.first_step + days * per_day + np.arange(per_day)
 
 
 def _on_the_same_clock(site: Site, steps: Integers) -> Integers:

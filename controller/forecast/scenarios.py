@@ -1,15 +1,17 @@
 """Scenarios: the futures that a plan is made over."""
 
+import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.forecast import Forecast
+from controller.forecast.wind import speed_for_mean_power
 from controller.observations import Observations
 from controller.site.model import Site
-
-_FEWEST_ERROR_DAYS = 3
+from devices.kinds.renewable import Wind
 
 
 @dataclass(frozen=True)
@@ -22,20 +24,45 @@ class Scenarios:
         return len(self.probabilities)
 
 
+Source = Callable[[Site, Observations, Forecast], Scenarios]
+
+
 def certain(forecast: Forecast) -> Scenarios:
-    return Scenarios(dict(zip(forecast.names, forecast.values[:, None], strict=True)), np.ones(1))
+    return scenarios_of(forecast, forecast.values[:, None])
+
+
+def scenarios_of(
+    forecast: Forecast, values: Floats, probabilities: Floats | None = None
+) -> Scenarios:
+    """From values as (series, scenario, step). Equally likely, unless said otherwise."""
+    weights = np.ones(values.shape[1]) if probabilities is None else probabilities
+    lowest = np.minimum(forecast.lowest[:, None], forecast.values)[:, None, :]
+    by_name = dict(zip(forecast.names, np.maximum(values, lowest), strict=True))
+    return Scenarios(by_name, weights / weights.sum())
 
 
 def make_scenarios(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
-    """The forecast plus the errors of recent days, whole, so that their correlations are kept."""
-    errors = forecast.past_errors
-    open_cells = ~forecast.known[:, None, :] & ~np.isnan(errors).all(axis=1, keepdims=True)
-    seen = (~np.isnan(errors) & open_cells).sum(axis=(0, 2))
-    days = np.flatnonzero(seen >= max(0.8 * open_cells.sum(), 1))[-site.uncertainty.scenarios :]
-    if len(days) < min(_FEWEST_ERROR_DAYS, max(site.uncertainty.scenarios, 2)):
+    if site.uncertainty.scenarios == 1:
+        return central_scenario(site, observations, forecast)
+    return _source(site)(site, observations, forecast)
+
+
+def central_scenario(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
+    """The forecast; or the scenarios' mean, from a source that is not built around the forecast."""
+    if site.uncertainty.source not in ("given", "past_days"):
         return certain(forecast)
-    drawn = np.nan_to_num(errors[:, days])
-    drawn -= drawn.mean(axis=1, keepdims=True)
-    values = (forecast.values[:, None] + drawn).clip(min=forecast.lowest[:, None, None])
-    probabilities = np.full(len(days), 1 / len(days))
-    return Scenarios(dict(zip(forecast.names, values, strict=True)), probabilities)
+    every = _source(site)(site, observations, forecast)
+    means = {name: every.probabilities @ values for name, values in every.values.items()}
+    for _, turbine in reversed(list(site.devices_of(Wind))):
+        speed = turbine.speed_m_s
+        if speed.series and speed.scale and not speed.plus and len(every) > 1:
+            speeds_m_s = speed.scale * every.values[speed.series]
+            mean_m_s = speed_for_mean_power(turbine, speeds_m_s, every.probabilities)
+            means[speed.series] = mean_m_s / speed.scale
+    return Scenarios({name: values[None] for name, values in means.items()}, np.ones(1))
+
+
+def _source(site: Site) -> Source:
+    module = importlib.import_module(f"controller.forecast.sources.{site.uncertainty.source}")
+    source: Source = module.SOURCE
+    return source

@@ -117,11 +117,6 @@ def _schedules_outlast_the_wait(site: Site) -> Iterator[Fault]:
         )
 
 
-def _objective_has_a_weight(site: Site) -> Iterator[Fault]:
-    if site.uncertainty.expected_weight + site.uncertainty.risk_weight == 0:
-        yield ("uncertainty",), "expected_weight and risk_weight are both 0; raise one"
-
-
 CHECKS: tuple[Check, ...] = (
     _series_are_declared,
     _series_have_one_unit,
@@ -132,5 +127,4 @@ CHECKS: tuple[Check, ...] = (
     _conduits_carry_one_way_devices,
     _comfort_bands_are_open,
     _schedules_outlast_the_wait,
-    _objective_has_a_weight,
 )

@@ -1,0 +1,1 @@
+"""The sources of scenarios. The module named by `uncertainty.source` offers a `SOURCE`."""

@@ -1,0 +1,27 @@
+"""The 2M+1 point estimate: M correlated inputs stood for by a centre and two points each."""
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.forecast.forecast import Forecast
+from controller.forecast.inputs import apply_errors, spreads
+from controller.forecast.nataf import nataf_of
+from controller.forecast.scenarios import Scenarios
+from controller.observations import Observations
+from controller.site.model import Site
+
+
+def standard_points(inputs: int) -> tuple[Floats, Floats]:
+    """Points (point, input) and weights that match four moments of each independent normal."""
+    axes = np.sqrt(3) * np.eye(inputs)
+    weights = np.append(1 - inputs / 3, np.full(2 * inputs, 1 / 6))
+    return np.vstack([np.zeros(inputs), axes, -axes]), weights
+
+
+def from_points(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
+    points, weights = standard_points(len(site.uncertainty.inputs))
+    errors = nataf_of(site.uncertainty).transform(points[weights > 0]) * spreads(site, forecast)
+    return apply_errors(site, forecast, errors.T, weights[weights > 0])
+
+
+SOURCE = from_points
