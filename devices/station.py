@@ -88,9 +88,9 @@ class Station:
                     del self._backlog[next(iter(self._backlog))]
             self._send(telemetry)
 
-    def resend(self) -> None:
+    def resend(self, patience_s: float = _RESEND_AFTER_S) -> None:
         with self._lock:
-            if time.monotonic() - self._waiting_since < _RESEND_AFTER_S:
+            if time.monotonic() - self._waiting_since < patience_s:
                 return
             self._waiting_since = time.monotonic()
             oldest = list(self._backlog.values())[:_RESEND_MESSAGES]

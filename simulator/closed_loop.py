@@ -1,6 +1,7 @@
 """A controller and the plant in one process, with no broker between them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 from controller.loop.clock import plan_period
 from controller.loop.decision import Decision
@@ -10,7 +11,7 @@ from controller.observations import Observations
 from controller.routines import make_routines
 from controller.site.model import Site
 from controller.strategies import make_solver
-from devices.messages import Message, Setpoint
+from devices.messages import Message, Setpoint, Telemetry
 from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
 from simulator.rig import Rig
@@ -67,6 +68,7 @@ class ClosedLoop:
         self._readers = {t: each for each in make_routines(self.site) for t in each.inbound()}
         self._listeners = [(actor, actor.heard()) for actor in self.actors]
         self._period: int | None = None
+        self._last_read_s: dict[str, float] = {}
 
     def run(self, end_s: float) -> Iterator[float]:
         """Yields the time after each step."""
@@ -87,7 +89,7 @@ class ClosedLoop:
         self._period = period
         setpoints, messages = policy(self.observations, now_s)
         for name, setpoint in setpoints.items():
-            self.rig.gateways[name].receive(setpoint, now_s)
+            self.rig.faults.carry(name, partial(self._command, name, setpoint))
         for actor, heard in self._listeners:
             for topic in sorted(heard.keys() & messages.keys()):
                 actor.hear(topic, messages[topic])
@@ -97,11 +99,19 @@ class ClosedLoop:
         observations = self.observations
         for name, gateway in self.rig.gateways.items():
             if telemetry := gateway.report(now_s):
-                values = observations.screen(name, telemetry).values
-                observations.add_readings(name, telemetry.time, telemetry.interval_s, values)
+                self.rig.faults.carry(name, partial(self._read, name, telemetry))
         news = [observations.add_outside(*item, now_s) for item in self._feed.due(now_s).items()]
         news += [
             observations.add_letter(topic, message, now_s) and self._readers[topic].is_urgent(topic)
             for topic, message in letters
         ]
         return any(news)
+
+    def _command(self, name: str, setpoint: Setpoint) -> None:
+        self.rig.gateways[name].receive(setpoint, self.rig.now_s)
+
+    def _read(self, name: str, telemetry: Telemetry) -> None:
+        if self._last_read_s.get(name) != telemetry.time:
+            self._last_read_s[name] = telemetry.time
+            values = self.observations.screen(name, telemetry).values
+            self.observations.add_readings(name, telemetry.time, telemetry.interval_s, values)

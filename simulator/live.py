@@ -29,12 +29,12 @@ from devices.messages import (
     decode,
 )
 from devices.mqtt import Broker, Link
-from devices.station import Station
 from devices.topics import Topics
 from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
 from simulator.plant.hub import Violation
 from simulator.rig import Rig
+from simulator.station import SimulatedStation
 from simulator.world import World
 
 _log = logging.getLogger(__name__)
@@ -79,8 +79,8 @@ class LiveSimulator:
         self._topics = topics = Topics(site.id)
         clock = (lambda: self.rig.now_s) if self._own_clock else time.time
         self.stations = {
-            name: Station(gateway, broker, site.id, name, clock=clock)
-            for name, gateway in self.rig.gateways.items()
+            name: SimulatedStation(self.rig, broker, site.id, name, clock)
+            for name in self.rig.gateways
         }
         self._plan: PlanSummary | None = None
         self._controller_online = False
@@ -175,14 +175,14 @@ class LiveSimulator:
             station.resend()
 
     def _all_stored(self) -> bool:
-        return not any(station.unconfirmed for station in self.stations.values())
+        return all(each.is_disturbed or not each.unconfirmed for each in self.stations.values())
 
     def _is_commanded(self) -> bool:
         plan = self._plan
         if plan is None or plan.issued != self.rig.now_s:
             return False
         stations = (self.stations[name] for name in plan.commanded if name in self.stations)
-        return all(station.answered_id == plan.id for station in stations)
+        return all(each.is_disturbed or each.answered_id == plan.id for each in stations)
 
     def _wait(
         self,

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Collection
 
+from controller.site.faults import read_faults
 from devices.fields import Carrier
 from devices.gateway import Gateway
 from devices.instants import HOUR_S, MINUTE_S
 from devices.messages import Command
+from simulator.faults import FaultSchedule, FaultyGateway
 from simulator.plant.base import Tick
 from simulator.plant.hub import Plant
 from simulator.plant.sensors import SimulatedDriver
@@ -32,10 +34,15 @@ class Rig:
         self.report_s = site.timeline.step_s if in_steps else settings.report_minutes * MINUTE_S
         self.plant = Plant(site.devices, settings.ideal, real)
         noise = 0.0 if settings.ideal else settings.sensor_noise
-        self.gateways = {
-            name: Gateway(kind, SimulatedDriver(self.plant, name, noise, settings.seed))
+        self.faults = FaultSchedule(read_faults(site), start_s, settings.seed)
+        self._drivers = {
+            name: SimulatedDriver(self.plant, name, noise, settings.seed)
             for name, kind in site.devices.items()
             if kind.readings() and name not in real
+        }
+        self.gateways: dict[str, Gateway] = {
+            name: FaultyGateway(site.devices[name], driver, name, self.faults)
+            for name, driver in self._drivers.items()
         }
         self._commanded = {
             n: gateway for n, gateway in self.gateways.items() if gateway.kind.limits()
@@ -54,6 +61,7 @@ class Rig:
         self.now_s += self.tick_s
         for gateway in self.gateways.values():
             gateway.sample(self.tick_s)
+        self.faults.advance(self.now_s)
         step = timeline.step_of(start_s)
         if timeline.step_of(self.now_s) != step:
             month = int(timeline.local_months(start_s))
@@ -70,6 +78,8 @@ class Rig:
 
     def _operate(self, start_s: float) -> None:
         tick = Tick(start_s, self.tick_s / HOUR_S)
+        for name, driver in () if self.faults.is_empty else self._drivers.items():
+            self.faults.strike(self.plant, name, driver)
         self.plant.begin(tick, self._world.conditions(start_s, self.tick_s))
         followers: dict[Carrier, list[tuple[tuple[float, int], Gateway]]] = {}
         for name, gateway in self._commanded.items():
