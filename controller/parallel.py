@@ -1,0 +1,111 @@
+"""Work that can be split: in this process, in local processes, or on a Dask cluster."""
+
+import atexit
+import multiprocessing
+import signal
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextvars import ContextVar
+from typing import TypeVar
+
+from controller.planning.process import exit_with_parent
+from controller.site.solving import SolvingSettings
+from devices.errors import HubkeeperError, InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_FRUITLESS_ATTEMPTS = 3
+_CONNECT_S = 10
+_inside_task = ContextVar("inside_task", default=False)
+# Kept for the life of the process, since a worker takes seconds to start.
+_executors: dict[tuple[int, str | None], Executor] = {}
+
+
+def run_each(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    settings: SolvingSettings,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> list[Result]:
+    """`function` of each item, in their order. `progress` is told the number done, and in all.
+
+    Both must pickle, and a result must depend on its item alone: a lost worker's items are run
+    again elsewhere. Work that is split already is not split further.
+    """
+    waiting, results = dict(enumerate(items)), dict[int, Result]()
+    count, key, fruitless = len(waiting), (settings.workers, settings.scheduler), 0
+
+    def keep(index: int, result: Result) -> None:
+        results[index] = result
+        del waiting[index]
+        progress(len(results), count)
+
+    progress(0, count)
+    if key == (1, None) or count == 1 or _inside_task.get():
+        for index, item in list(waiting.items()):
+            keep(index, function(item))
+    while waiting:
+        done = len(results)
+        try:
+            _run_on(_executor(*key), function, waiting, keep)
+        except BrokenExecutor:
+            _executors.pop(key).shutdown(wait=False)
+            fruitless = 1 if len(results) > done else fruitless + 1
+            if fruitless == _FRUITLESS_ATTEMPTS:
+                raise HubkeeperError("the workers keep dying; is there enough memory?") from None
+    return [results[index] for index in range(count)]
+
+
+def _run_on(
+    executor: Executor,
+    function: Callable[[Item], Result],
+    items: dict[int, Item],
+    keep: Callable[[int, Result], None],
+) -> None:
+    futures = {executor.submit(_task, function, item): index for index, item in items.items()}
+    try:
+        for future in as_completed(futures):
+            keep(futures[future], future.result())
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _task(function: Callable[[Item], Result], item: Item) -> Result:
+    token = _inside_task.set(True)
+    try:
+        return function(item)
+    finally:
+        _inside_task.reset(token)
+
+
+def _executor(workers: int, scheduler: str | None) -> Executor:
+    if (workers, scheduler) not in _executors:
+        _executors[workers, scheduler] = _cluster(scheduler) if scheduler else _pool(workers)
+    return _executors[workers, scheduler]
+
+
+def _pool(workers: int) -> Executor:
+    # HiGHS hangs in a forked child.
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it at once, with no traceback.
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _cluster(address: str) -> Executor:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'hubkeeper[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except OSError:
+        raise HubkeeperError(f"no Dask scheduler answers at {address}") from None
+    atexit.register(client.close)
+    executor: Executor = client.get_executor(pure=False)
+    return executor
