@@ -7,16 +7,16 @@ import numpy as np
 from controller.assets import make_assets
 from controller.forecast.scenarios import Scenarios
 from controller.planning.extensive import extensive_form
-from controller.planning.highs import solve_linear
 from controller.planning.planner import compile_site
 from controller.planning.problem import Problem
 from controller.planning.readout import read_plan
+from controller.planning.squares import solve_relaxed
 from devices.errors import HubkeeperError
 from simulator.world import World
 
 
 def foresight_cost(world: World, start_s: float, end_s: float) -> float:
-    """One linear program at nameplate values, with on/off relaxed and the end levels free."""
+    """One convex program at nameplate values, with on/off relaxed and the end levels free."""
     site = world.site
     horizon = site.timeline.horizon(start_s, end_s)
     truth = {
@@ -27,7 +27,7 @@ def foresight_cost(world: World, start_s: float, end_s: float) -> float:
     problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, hindsight=True)
     template = compile_site(site, len(horizon))
     form = extensive_form(template, problem)
-    solution = solve_linear(form.program, math.inf)
+    solution = solve_relaxed(form.program, math.inf)
     if solution is None:
         raise HubkeeperError("the solver found no solution with perfect foresight")
     return read_plan(template, problem, form, solution).expected_cost

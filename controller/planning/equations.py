@@ -74,6 +74,8 @@ class HubModel:
     )
     """What each device puts into each balance, in kW."""
     exclusive_pairs: list[tuple[Variable, Variable]] = field(default_factory=list)
+    squares: list[tuple[Variable, Variable]] = field(default_factory=list)
+    """A decision, and the one that stands for its square."""
     leeways: list[Leeway] = field(default_factory=list)
     _components: int = 0
 
@@ -124,6 +126,14 @@ class Equations:
         )
         return variable
 
+    def square(self, name: str, decision: Variable) -> Variable:
+        """The square of a decision, for use wherever less is better: in a cost with a weight that
+        is never negative, or on the small side of a constraint."""
+        original = next(d for d in self.model.decisions.values() if d.variable is decision)
+        squared = self.decide(name, commitment=original.commitment, size=len(decision))
+        self.model.squares.append((decision, squared))
+        return squared
+
     def require(self, name: str, rule: Rule, size: int | None = None) -> None:
         """A constraint for each step, or `size` of them. The plan keeps its duals by `name`."""
         constraint = _pyomo().Constraint(range(size or self.model.steps), rule=lambda _, t: rule(t))
@@ -168,6 +178,10 @@ class Equations:
 
 def total(terms: Any) -> Expression:
     return _pyomo().quicksum(terms)
+
+
+def variables_in(expression: Expression) -> list[Variable]:
+    return [item.parent_component() for item in _pyomo().expr.identify_variables(expression)]
 
 
 def _pyomo() -> Any:

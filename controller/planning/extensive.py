@@ -46,20 +46,21 @@ def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
             integer[columns[:, template.decision_spans[key]]] = True
     lower, upper = _bounds(template, problem, columns, width)
     rows, pairs = _rows(template, inputs, columns), _exclusive_pairs(template, columns)
-    form = ExtensiveForm(
-        Program(costs, offset, lower, upper, integer, rows, pairs), inputs, columns, scale
-    )
+    squares = np.unique(columns[:, template.squares].reshape(-1, 2), axis=0)
+    program = Program(costs, offset, lower, upper, integer, rows, pairs, squares)
+    form = ExtensiveForm(program, inputs, columns, scale)
     return _with_tail(form, template, problem, risk_share) if risk_share else form
 
 
 def shared_decisions(template: Template, problem: Problem) -> Flags:
     """The template's columns that are the same in every scenario."""
     shared = np.zeros(template.width, dtype=bool)
+    about_to_command = problem.tie_first_step and not problem.day_ahead
     for key, decision in template.decisions.items():
         span = template.decision_spans[key]
         if decision.commitment == "all":
             shared[span] = True
-        elif decision.commitment == "first" and problem.tie_first_step:
+        elif decision.commitment == "first" and about_to_command:
             shared[span.start] = True
     return shared
 

@@ -9,10 +9,11 @@ import highspy
 import numpy as np
 
 from controller.arrays import Floats
-from controller.planning.program import Program
+from controller.planning.program import Program, Rows
 
 Basis = Any
 _ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2
+_STATUS = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
@@ -25,18 +26,38 @@ class Solution:
     basis: Basis = None
 
 
+class LinearSolver:
+    """A program with its integers relaxed and its squares ignored. Each solve starts from the last.
+
+    `deadline` is on the monotonic clock.
+    """
+
+    def __init__(self, program: Program, deadline: float, basis: Basis = None) -> None:
+        self._highs = _load(program, deadline, relaxed=True)
+        self._warm = basis is not None
+        if self._warm:
+            self._highs.setBasis(basis)
+
+    def add_rows(self, rows: Rows) -> None:
+        self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.columns), *_entries(rows))
+
+    def solve(self) -> Solution | None:
+        highs = self._highs
+        highs.run()
+        if self._warm and highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            # A basis from other numbers can be too ill-conditioned to start from.
+            highs.clearSolver()
+            highs.run()
+        if highs.getModelStatus() != _STATUS.kOptimal:
+            return None
+        self._warm = True
+        solution, objective = highs.getSolution(), highs.getObjectiveValue()
+        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Solution(values, objective, objective, duals, highs.getBasis())
+
+
 def solve_linear(program: Program, deadline: float, basis: Basis = None) -> Solution | None:
-    """The optimum with integers relaxed. `deadline` is on the monotonic clock."""
-    highs = _load(program, deadline, relaxed=True)
-    if basis is not None:
-        highs.setBasis(basis)
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        # A basis from other numbers can be too ill-conditioned to start from.
-        return None if basis is None else solve_linear(program, deadline)
-    solution, objective = highs.getSolution(), highs.getObjectiveValue()
-    values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return Solution(values, objective, objective, duals, highs.getBasis())
+    return LinearSolver(program, deadline, basis).solve()
 
 
 def solve_integer(
@@ -73,11 +94,14 @@ def _load(program: Program, deadline: float, relaxed: bool) -> Any:
         program.upper,
         rows.lower,
         rows.upper,
-        (np.cumsum(rows.lengths) - rows.lengths).astype(np.int32),
-        rows.columns.astype(np.int32),
-        rows.weights,
+        *_entries(rows),
         (program.integer & (not relaxed)).astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the program: a number in it is out of range")
     return highs
+
+
+def _entries(rows: Rows) -> tuple[Any, Any, Floats]:
+    starts = np.cumsum(rows.lengths) - rows.lengths
+    return starts.astype(np.int32), rows.columns.astype(np.int32), rows.weights

@@ -35,6 +35,8 @@ class Problem:
     """Whether the powers that are about to be commanded must be the same in every scenario."""
     hindsight: bool = False
     """Whether the horizon is all there is: stores may end at any level, and no peak is expected."""
+    operating_points: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """By device: where its nonlinear equations are linearised, each array by scenario first."""
     _values: dict[int, tuple[Profile, Floats]] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, object]:

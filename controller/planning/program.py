@@ -1,12 +1,15 @@
-"""A mixed-integer linear program as plain arrays."""
+"""A mixed-integer program as plain arrays: linear, but for squares of single columns."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from controller.arrays import Flags, Floats, Integers
+
+ZERO = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Rows:
     def __add__(self, other: Self) -> Self:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*(np.concatenate(pair) for pair in pairs))
+
+    def matrix(self, width: int) -> csr_array:
+        starts = np.append(0, np.cumsum(self.lengths))
+        return csr_array((self.weights, self.columns, starts), shape=(len(self), width))
 
     @classmethod
     def at_most(cls, columns: Integers, weights: Floats, upper: Floats) -> Self:
@@ -45,9 +52,20 @@ class Program:
     rows: Rows
     exclusive: Integers
     """(pair, 3): two columns of which one must be zero, and a group: a device in a scenario."""
+    squares: Integers = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
+    """(square, 2): a column, and one that is at least its square."""
 
     def __len__(self) -> int:
         return len(self.costs)
+
+    def clashes(self, values: Floats) -> Flags:
+        """The exclusive pairs that `values` break."""
+        return np.asarray((values[self.exclusive[:, :2]] > ZERO).all(axis=1))
+
+    def with_fixed(self, columns: Integers | Flags, values: Floats) -> Self:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
 
     def with_columns(
         self, costs: Floats, lower: Floats | float, upper: Floats | float, integer: bool = False

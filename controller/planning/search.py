@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from controller.arrays import Flags, Floats
-from controller.planning.highs import Basis, Solution, solve_integer, solve_linear
-from controller.planning.program import Program
+from controller.planning.highs import Basis, Solution, solve_integer
+from controller.planning.program import ZERO, Program
+from controller.planning.squares import first_tangents, solve_relaxed, tangents_near, undercut
 from devices.errors import HubkeeperError
-
-_ZERO = 1e-6
 
 
 class NoPlanError(HubkeeperError):
@@ -21,7 +20,7 @@ def search(program: Program, deadline: float, gap: float, basis: Basis = None) -
     """The result has the duals of the linear program with its integers fixed, and the basis of
     the relaxation, from which the next program of this shape can start."""
     started = time.monotonic()
-    relaxed = solve_linear(program, deadline, basis)
+    relaxed = solve_relaxed(program, deadline, basis)
     if relaxed is None:
         late = time.monotonic() >= deadline
         raise NoPlanError("the solver ran out of time" if late else "the solver found no solution")
@@ -30,20 +29,23 @@ def search(program: Program, deadline: float, gap: float, basis: Basis = None) -
     best, bound = settle(program, relaxed, deadline), relaxed.bound
     # The last solution must still be settled before the deadline, and HiGHS stops late.
     stop = deadline - 1.5 * (time.monotonic() - started) - 0.08 * (deadline - started)
-    switched = _clashes(program, relaxed.values)
+    switched = program.clashes(relaxed.values)
     if not program.integer.any():
         switched = _with_their_groups(program, switched)
+    outer = program.with_rows(first_tangents(program) + tangents_near(program, relaxed.values))
     while not (best and within_gap(best.objective, bound, gap)) and time.monotonic() < stop:
         start = None if best is None else _with_switch_values(program, best.values, switched)
-        found = solve_integer(program.with_switches(switched), stop, gap, start)
+        found = solve_integer(outer.with_switches(switched), stop, gap, start)
         if found is None:
             break
         bound = max(bound, found.bound)
         candidate = settle(program, replace(found, basis=relaxed.basis), deadline, switched)
         best = min(filter(None, (candidate, best)), key=lambda s: s.objective, default=None)
-        clashes = _clashes(program, found.values) & ~switched
-        if not clashes.any():
+        clashes = program.clashes(found.values) & ~switched
+        if not (clashes.any() or undercut(program, found.values).any()):
             break
+        for solution in filter(None, (found, candidate)):
+            outer = outer.with_rows(tangents_near(program, solution.values))
         switched |= _with_their_groups(program, clashes)
     if best is None:
         raise NoPlanError("the solver ran out of time before it had a solution")
@@ -56,7 +58,7 @@ def within_gap(objective: float, bound: float, gap: float) -> bool:
 
 def is_whole(program: Program, values: Floats) -> bool:
     integers = values[program.integer]
-    return not ((abs(integers - integers.round()) > _ZERO).any() or _clashes(program, values).any())
+    return not ((abs(integers - integers.round()) > ZERO).any() or program.clashes(values).any())
 
 
 def settle(
@@ -66,22 +68,18 @@ def settle(
     values, basis = guide.values[: len(program)], guide.basis
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[program.integer] = upper[program.integer] = values[program.integer].round()
-    pairs = _clashes(program, values) | (False if decided is None else decided)
+    pairs = program.clashes(values) | (False if decided is None else decided)
     while True:
         one, other, _ = program.exclusive[pairs].T
         weaker = np.where(values[one] < values[other], one, other)
         upper[weaker] = lower[weaker]
-        solution = solve_linear(replace(program, lower=lower, upper=upper), deadline, basis)
+        solution = solve_relaxed(replace(program, lower=lower, upper=upper), deadline, basis)
         if solution is None:
             return None
         values, basis = solution.values, solution.basis
-        pairs = _clashes(program, values)
+        pairs = program.clashes(values)
         if not pairs.any():
             return solution
-
-
-def _clashes(program: Program, values: Floats) -> Flags:
-    return np.asarray((values[program.exclusive[:, :2]] > _ZERO).all(axis=1))
 
 
 def _with_their_groups(program: Program, pairs: Flags) -> Flags:
@@ -91,4 +89,4 @@ def _with_their_groups(program: Program, pairs: Flags) -> Flags:
 
 
 def _with_switch_values(program: Program, values: Floats, switched: Flags) -> Floats:
-    return np.append(values, values[program.exclusive[switched, 0]] > _ZERO)
+    return np.append(values, values[program.exclusive[switched, 0]] > ZERO)

@@ -79,6 +79,8 @@ class Template:
         self.costs = self._compile(model.costs.values())
         self.steering = self._compile([model.steering])
         self.reports = self._compile([item] for items in model.reports.values() for item in items)
+        pairs = [np.c_[self._columns_of(x), self._columns_of(x2)] for x, x2 in model.squares]
+        self.squares: Integers = np.concatenate([np.zeros((0, 2), dtype=np.int64), *pairs])
         self.exclusive_pairs = [
             (self._columns_of(one), self._columns_of(other)) for one, other in model.exclusive_pairs
         ]

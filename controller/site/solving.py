@@ -1,7 +1,20 @@
 """The `solving` section."""
 
-from devices.fields import Section
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from devices.fields import Identifier, Section
 
 
 class SolvingSettings(Section):
     """How a two-stage problem is posed and solved."""
+
+    committed: dict[Identifier, StrictBool] = Field(default_factory=dict)
+    """By device. `true`: its power is decided ahead, the same in every scenario. `false`: each
+    scenario may start and stop this engine as it likes. If absent, on/off, day-ahead positions and
+    load shifts are decided ahead, and powers adapt to each scenario."""
+    workers: Annotated[int, Field(strict=True, ge=1, le=256)] = 1
+    """How many local processes share the work that can be split."""
+    scheduler: Annotated[str, Field(pattern=r"^((tcp|tls)://)?[^\s/]+:\d{1,5}$")] | None = None
+    """A Dask scheduler, as `tcp://HOST:PORT` or `tls://HOST:PORT`, to share it with instead."""
