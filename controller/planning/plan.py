@@ -44,6 +44,8 @@ class Plan:
     """What the strategy adds, as plain data. `plan --json` prints it beside the rest."""
     remarks: list[str] = field(default_factory=list)
     """The gist of `details`, as lines for people."""
+    committed: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    """By owner and decision: its values from the first step, as far as all scenarios share them."""
 
     @property
     def gap(self) -> float:

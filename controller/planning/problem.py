@@ -37,6 +37,8 @@ class Problem:
     """Whether the horizon is all there is: stores may end at any level, and no peak is expected."""
     operating_points: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     """By device: where its nonlinear equations are linearised, each array by scenario first."""
+    held: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    """Decisions that an earlier plan committed to, as its `committed` has them."""
     _values: dict[int, tuple[Profile, Floats]] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, object]:

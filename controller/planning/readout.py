@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.arrays import Floats
-from controller.planning.extensive import ExtensiveForm
+from controller.planning.extensive import ExtensiveForm, shared_decisions
 from controller.planning.highs import Solution
 from controller.planning.hub import balance_owner
 from controller.planning.plan import Concession, Plan, conditional_value_at_risk
@@ -27,6 +27,7 @@ def read_plan(
     open_money = (solution.objective - solution.bound) / form.scale
     proven = within_gap(solution.objective, solution.bound, 1.01 * problem.site.control.gap)
     duals = _duals(template, form, solution)
+    shared = shared_decisions(template, problem)
     return Plan(
         horizon=problem.horizon,
         status="optimal" if proven else "feasible",
@@ -44,6 +45,11 @@ def read_plan(
         },
         duals=duals,
         concessions=list(_concessions(template, problem, decisions)),
+        committed={
+            key: decisions[0, span][shared[span]]
+            for key, span in template.decision_spans.items()
+            if shared[span.start]
+        },
     )
 
 

@@ -103,6 +103,9 @@ class Template:
         for key, decision in self.decisions.items():
             for bounds, bound in ((lower, decision.lower), (upper, decision.upper)):
                 bounds[:, self.decision_spans[key]] = bound(problem) if callable(bound) else bound
+        for key, values in problem.held.items():
+            held = self.decision_spans[key].start + np.arange(len(values))
+            lower[:, held] = upper[:, held] = values
         if np.isnan(lower).any() or np.isnan(upper).any():
             raise HubkeeperError("a bound of the plan is not a number")
         return lower, upper
