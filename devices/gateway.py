@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from devices.instants import CLOCK_TOLERANCE_S
+from devices.interlock import interlock_for
 from devices.kinds.base import Kind
-from devices.messages import Ack, Command, Entry, Setpoint, Telemetry
+from devices.messages import Ack, Command, Setpoint, Telemetry
 
 _CLAMP_TOLERANCE = 1e-6
 
@@ -28,14 +29,34 @@ def _clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
+def excess(command: Command, limits: Mapping[str, tuple[float, float]]) -> str | None:
+    """What the command asks beyond the limits, if anything."""
+    for name, value in _asked(command):
+        if name not in limits:
+            return f"it takes no {name[:64]}"
+        low, high = limits[name]
+        if abs(value - _clip(value, low, high)) > _CLAMP_TOLERANCE:
+            return f"{name} {value:g} is outside {low:g} to {high:g}"
+    return None
+
+
+def _asked(command: Command) -> list[tuple[str, float]]:
+    if command.mode == "settings":
+        return list((command.settings or {}).items())
+    powers = (command.power_kw, command.minimum_kw, command.maximum_kw)
+    return [("power_kw", power) for power in powers if power is not None]
+
+
 class Gateway:
     def __init__(self, kind: Kind, driver: Driver) -> None:
         self.kind = kind
         self.setpoint: Setpoint | None = None
         self._driver = driver
         self._limits = kind.limits()
+        self._interlock = interlock_for(kind)
+        self._readings = kind.readings()
         self._safe_default = kind.safe_default()
-        self._means = {name for name, reading in kind.readings().items() if reading.is_mean}
+        self._means = {name for name, reading in self._readings.items() if reading.is_mean}
         self._totals: dict[str, float] = {}
         self._seconds: dict[str, float] = {}
         self._levels: dict[str, float] = {}
@@ -46,18 +67,18 @@ class Gateway:
         if reason := self._refusal(setpoint, now_s):
             return Ack(id=setpoint.id, time=now_s, result="refused", reason=reason)
         self.setpoint = setpoint
-        if reason := next(filter(None, map(self._excess, setpoint.schedule)), None):
+        excesses = (excess(entry, self._limits) for entry in setpoint.schedule)
+        if reason := next(filter(None, excesses), None):
             return Ack(id=setpoint.id, time=now_s, result="clamped", reason=reason)
         return Ack(id=setpoint.id, time=now_s, result="accepted")
 
     def command_at(self, now_s: float) -> Command | None:
         """The entry in force, or else the safe default. None for a device that only measures."""
         setpoint = self.setpoint
-        for entry in setpoint.schedule if setpoint else ():
-            # An entry that had begun when it was issued holds even if our clock is behind.
-            if setpoint and entry.start <= max(now_s, setpoint.issued) and now_s < entry.until:
-                return entry
-        return self._safe_default
+        # After our clock is set back, its first entry would hold for far longer than was meant.
+        if setpoint is None or setpoint.issued > now_s + CLOCK_TOLERANCE_S:
+            return self._safe_default
+        return setpoint.entry_at(now_s) or self._safe_default
 
     def act(self, now_s: float, meter_kw: float | None = None) -> None:
         """Drive the device. `meter_kw` is its carrier's import now, if that is known."""
@@ -70,12 +91,17 @@ class Gateway:
             wanted = {"power_kw": self._follow(command, meter_kw)}
         else:
             wanted = {"power_kw": command.power_kw}
-        self._driver.apply({key: _clip(value, *self._limits[key]) for key, value in wanted.items()})
+        values = {key: _clip(value, *self._limits[key]) for key, value in wanted.items()}
+        if "power_kw" in values:
+            values["power_kw"] = self._interlock.allowed_kw(values["power_kw"])
+        self._driver.apply(values)
 
     def sample(self, elapsed_s: float) -> None:
         """Read the device, and count the reading as holding for the last `elapsed_s`."""
         self._interval_s += elapsed_s
-        for name, value in self._driver.read().items():
+        readings = self._driver.read()
+        self._interlock.observe(self._plausible(readings), elapsed_s)
+        for name, value in readings.items():
             if not math.isfinite(value):
                 continue
             self._levels[name] = value
@@ -92,9 +118,17 @@ class Gateway:
             return None
         return Telemetry(time=now_s, interval_s=interval_s or None, **readings)
 
+    def _plausible(self, readings: Mapping[str, float]) -> dict[str, float]:
+        """Those to act on. The rest are still reported, so that the controller raises the alarm."""
+        return {
+            name: value
+            for name, value in readings.items()
+            if (reading := self._readings.get(name)) and reading.low <= value <= reading.high
+        }
+
     def _follow(self, command: Command, meter_kw: float) -> float:
-        own_kw = self._driver.read().get("power_kw", math.nan)
-        if not math.isfinite(own_kw):
+        own_kw = self._plausible(self._driver.read()).get("power_kw")
+        if own_kw is None:
             return command.power_kw
         gain = self.kind.meter_gain()
 
@@ -112,28 +146,18 @@ class Gateway:
         held = self.setpoint
         if held and setpoint.id == held.id:
             return "repeated"
-        # Once a schedule has run out, its date of issue no longer stands in the way of others.
-        if held and setpoint.issued < held.issued and held.schedule[-1].until > now_s:
+        # A schedule that has run out, or dates from before our clock was set back, bars nothing.
+        if (
+            held
+            and setpoint.issued < held.issued <= now_s + CLOCK_TOLERANCE_S
+            and held.schedule[-1].until > now_s
+        ):
             return "older than the set-point in force"
         if setpoint.issued > now_s + CLOCK_TOLERANCE_S:
             return "issued in the future; check both clocks"
         if setpoint.schedule[-1].until <= now_s:
             return "expired"
-        asked = {name for entry in setpoint.schedule for name, _ in self._asked(entry)}
+        asked = {name for entry in setpoint.schedule for name, _ in _asked(entry)}
         if unknown := asked - self._limits.keys():
             return f"a {self.kind.kind} takes no {min(unknown)[:64]}"
         return None
-
-    def _excess(self, entry: Entry) -> str | None:
-        for name, value in self._asked(entry):
-            low, high = self._limits[name]
-            if abs(value - _clip(value, low, high)) > _CLAMP_TOLERANCE:
-                return f"{name} {value:g} is outside {low:g} to {high:g}"
-        return None
-
-    @staticmethod
-    def _asked(entry: Entry) -> list[tuple[str, float]]:
-        if entry.mode == "settings":
-            return list((entry.settings or {}).items())
-        powers = (entry.power_kw, entry.minimum_kw, entry.maximum_kw)
-        return [("power_kw", power) for power in powers if power is not None]

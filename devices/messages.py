@@ -42,6 +42,8 @@ def decode(shape: type[MessageT], payload: Payload) -> MessageT:
         return shape.model_validate_json(payload)
     except ValidationError as error:
         first = error.errors()[0]
+        if "recursion limit" in first["msg"]:
+            raise InputError("the message is nested over 200 levels deep") from None
         where = ".".join(map(str, first["loc"]))[:80] or "the message"
         raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')[:200]}") from None
 
@@ -116,6 +118,11 @@ class Setpoint(Message):
         if backwards or any(early.until > late.start for early, late in pairwise(self.schedule)):
             raise ValueError("the entries must run forwards in time without overlap")
         return self
+
+    def entry_at(self, time_s: float) -> Entry | None:
+        """An entry that had begun when it was issued holds even for a clock that is behind."""
+        begun_s = max(time_s, self.issued)
+        return next((e for e in self.schedule if e.start <= begun_s and time_s < e.until), None)
 
 
 class Ack(Message):
@@ -202,7 +209,7 @@ class PlanSummary(Message):
     id: str
     issued: Instant
     status: str
-    """`optimal`, `feasible` (stopped at the deadline) or the fallback that was used."""
+    """`optimal`, or a fallback: `feasible`, `simplified`, `last_plan` or `rules`."""
     reason: str
     """Why the plan was made now."""
     shadow: bool

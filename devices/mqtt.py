@@ -2,6 +2,8 @@
 
 import logging
 import socket
+import ssl
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -68,14 +70,15 @@ class Link:
         self._broker = broker
         self._subscriptions = subscriptions
         self._status_topic = status_topic
-        self._last_trouble = ""
+        self.trouble = ""
+        """Why it is not connected, once that is known."""
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, client_id, clean_session=not durable, manual_ack=durable
         )
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._report("cannot be reached")
+        client.on_connect_fail = lambda *_: self._on_connect_fail()
         client.on_subscribe = lambda *_: self._on_ready()
-        client.on_disconnect = lambda *_: self.ready.clear()
+        client.on_disconnect = self._on_disconnect
         client.on_message = lambda _client, _data, message: _deliver(on_message, message)
         client.reconnect_delay_set(1, 10)
         if status_topic:
@@ -89,8 +92,10 @@ class Link:
         if broker.tls:
             try:
                 self._client.tls_set(broker.ca_file, broker.certificate_file, broker.key_file)
-            except OSError as error:
+            except (OSError, ValueError) as error:
                 raise InputError(f"the broker's TLS files cannot be read: {error}") from None
+        elif broker.ca_file or broker.certificate_file:
+            raise InputError("TLS files are given, but the broker's address is not mqtts://")
 
     def start(self) -> None:
         self._client.connect_async(self._broker.host, self._broker.port, keepalive=30)
@@ -102,7 +107,9 @@ class Link:
             sent = self._client.publish(self._status_topic, goodbye, qos=1, retain=True)
             if not sent.rc:
                 sent.wait_for_publish(timeout=2)
+        self._client.on_disconnect = None
         self._client.disconnect()
+        self.ready.clear()
         self._client.loop_stop()
 
     def publish(self, topic: str, message: Message | bytes, retain: bool = False) -> bool:
@@ -112,6 +119,10 @@ class Link:
         payload = message if isinstance(message, bytes) else message.encode()
         return not self._client.publish(topic, payload, qos=1, retain=retain).rc
 
+    def say_online(self) -> None:
+        if self._status_topic:
+            self.publish(self._status_topic, Status(status="online"), retain=True)
+
     def acknowledge(self, message: MQTTMessage) -> None:
         self._client.ack(message.mid, message.qos)
 
@@ -119,7 +130,7 @@ class Link:
         if reason.is_failure:
             self._report(f"refused the connection: {reason}")
             return
-        self._last_trouble = ""
+        self.trouble = ""
         self.connections += 1
         connection = client.socket()
         if isinstance(connection, socket.socket):
@@ -132,15 +143,28 @@ class Link:
 
     def _on_ready(self) -> None:
         # Only now, or a reply to "online" could come before we listen.
-        if self._status_topic:
-            self.publish(self._status_topic, Status(status="online"), retain=True)
+        self.say_online()
         self.ready.set()
 
+    def _on_connect_fail(self) -> None:
+        error = sys.exception()  # paho calls this from its `except` block.
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._report(f"has a certificate that is not trusted ({error.verify_message})")
+        elif isinstance(error, ssl.SSLError):
+            self._report(f"failed the TLS handshake ({error.reason})")
+        else:
+            self._report("cannot be reached")
+
+    def _on_disconnect(self, _client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:
+        self.ready.clear()
+        if reason.is_failure and not self.trouble:
+            self._report("closed the connection")
+
     def _report(self, trouble: str) -> None:
-        if trouble != self._last_trouble:
-            broker = self._broker
-            _log.warning("The broker at %s:%d %s; trying again", broker.host, broker.port, trouble)
-        self._last_trouble = trouble
+        trouble = f"The broker at {self._broker.host}:{self._broker.port} {trouble}"
+        if trouble != self.trouble:
+            _log.warning("%s; trying again", trouble)
+        self.trouble = trouble
 
 
 def _deliver(on_message: Callable[[MQTTMessage], None], message: MQTTMessage) -> None:

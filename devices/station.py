@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from itertools import islice
 
 from paho.mqtt.client import MQTTMessage
 
 from devices.errors import InputError
 from devices.fields import check_identifier
 from devices.gateway import Gateway
+from devices.kinds.base import LARGEST_POWER_KW
 from devices.messages import Payload, Setpoint, Stored, Telemetry, decode
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
@@ -22,7 +24,11 @@ _METER_FRESH_S = 30.0
 
 
 class Station:
-    """Connects one gateway. Give `meter_id` if it follows a meter that it cannot read itself."""
+    """Connects one gateway.
+
+    To follow a meter it needs `meter_id`, whose telemetry it then hears, or `meter`, which gives
+    the time and the import of a reading of its own.
+    """
 
     def __init__(
         self,
@@ -32,6 +38,7 @@ class Station:
         device_id: str,
         meter_id: str | None = None,
         clock: Callable[[], float] = time.time,
+        meter: Callable[[], tuple[float, float] | None] | None = None,
     ) -> None:
         self.gateway = gateway
         self.answered_id: str | None = None
@@ -43,6 +50,9 @@ class Station:
         self._waiting_since = time.monotonic()
         self._meter: tuple[float, float] | None = None
         self._meter_used = False
+        self._read_meter = meter
+        self._troubles: set[str] = set()
+        self._connections_seen = 0
         self._handlers = {
             topics.device(device_id, "setpoint"): self._on_setpoint,
             topics.device(device_id, "stored"): self._on_stored,
@@ -74,6 +84,10 @@ class Station:
                     self.report()
                     reported = moment
         finally:
+            # Nobody will be here to end the schedule.
+            with self._lock:
+                self.gateway.setpoint = None
+                self._attempt("commanded", lambda: self.gateway.act(self._clock()))
             self.link.stop()
 
     def report(self) -> None:
@@ -90,28 +104,41 @@ class Station:
 
     def resend(self, patience_s: float = _RESEND_AFTER_S) -> None:
         with self._lock:
-            if time.monotonic() - self._waiting_since < patience_s:
+            is_back = self.link.ready.is_set() and self.link.connections != self._connections_seen
+            if is_back:
+                self._connections_seen = self.link.connections
+            elif time.monotonic() - self._waiting_since < patience_s:
                 return
             self._waiting_since = time.monotonic()
-            oldest = list(self._backlog.values())[:_RESEND_MESSAGES]
+            oldest = list(islice(self._backlog.values(), _RESEND_MESSAGES))
         for telemetry in oldest:
             self._send(telemetry)
 
     def _cycle(self, elapsed_s: float) -> None:
         now_s = self._clock()
+        if self._read_meter and (reading := self._read_meter()):
+            self._take_meter(*reading)
         meter_kw = None
-        if self._meter and now_s - self._meter[0] <= _METER_FRESH_S:
+        if self._meter and abs(now_s - self._meter[0]) <= _METER_FRESH_S:
             meter_kw = self._meter[1]
         command = self.gateway.command_at(now_s)
         # Correcting twice for one meter reading would overshoot, so wait for the next one.
         waiting = meter_kw is not None and self._meter_used and command and command.mode == "follow"
+        self._attempt("read", lambda: self.gateway.sample(elapsed_s))
+        if not waiting:
+            self._meter_used = True
+            self._attempt("commanded", lambda: self.gateway.act(now_s, meter_kw))
+
+    def _attempt(self, verb: str, work: Callable[[], None]) -> None:
+        """Hardware that cannot be reached is logged once, not in every cycle."""
         try:
-            self.gateway.sample(elapsed_s)
-            if not waiting:
-                self._meter_used = True
-                self.gateway.act(now_s, meter_kw)
+            work()
         except OSError as error:
-            _log.warning("%s cannot be reached: %s", self._device_id, error)
+            if verb not in self._troubles:
+                _log.warning("%s cannot be %s: %s", self._device_id, verb, error)
+            self._troubles.add(verb)
+        else:
+            self._troubles.discard(verb)
 
     def _send(self, telemetry: Telemetry) -> None:
         self.link.publish(self._topics.device(self._device_id, "telemetry"), telemetry)
@@ -138,5 +165,12 @@ class Station:
     def _on_meter(self, payload: Payload) -> None:
         telemetry = decode(Telemetry, payload)
         power_kw = telemetry.readings.get("power_kw")
-        if isinstance(power_kw, int | float) and telemetry.time > (self._meter or (0.0,))[0]:
-            self._meter, self._meter_used = (telemetry.time, float(power_kw)), False
+        if isinstance(power_kw, int | float) and abs(power_kw) <= LARGEST_POWER_KW:
+            self._take_meter(telemetry.time, float(power_kw))
+
+    def _take_meter(self, time_s: float, power_kw: float) -> None:
+        """Only a new reading counts: not one sent again, nor one from a clock that is wrong."""
+        now_s = self._clock()
+        held = self._meter and time_s <= self._meter[0] <= now_s + _METER_FRESH_S
+        if not held and abs(now_s - time_s) <= _METER_FRESH_S:
+            self._meter, self._meter_used = (time_s, power_kw), False

@@ -62,16 +62,17 @@ class LiveSimulator:
         speed: float = 1.0,
         start_s: float | None = None,
         real: Collection[str] = (),
+        served: Collection[str] = (),
     ) -> None:
         site = self._site = world.site
-        for name in set(real) - site.devices.keys():
+        for name in {*real, *served} - site.devices.keys():
             raise InputError(f"there is no device {name!r}{suggestion(name, site.devices)}")
         self._own_clock, self._speed = speed != 1 or start_s is not None, speed
         start_s = time.time() if start_s is None else start_s
         if self._own_clock:
             start_s = site.timeline.start_of(site.timeline.step_of(start_s))
         self._start_s = start_s // MINUTE_S * MINUTE_S
-        self.rig = Rig(world, self._start_s, real, by_minute=not self._own_clock)
+        self.rig = Rig(world, self._start_s, real, not self._own_clock, served)
         # The controller has these from its files, or from the real devices.
         withheld = {name for columns in named_files(site).values() for name in columns}
         withheld |= {name for device in real for name in site.measured_series[device]}

@@ -1,6 +1,7 @@
 """The plant with a gateway on each device: the hardware side of the loop."""
 
 import math
+import threading
 from collections.abc import Collection
 
 from controller.site.faults import read_faults
@@ -22,9 +23,17 @@ _SETTLED_KW = 0.05
 
 class Rig:
     def __init__(
-        self, world: World, start_s: float, real: Collection[str] = (), by_minute: bool = False
+        self,
+        world: World,
+        start_s: float,
+        real: Collection[str] = (),
+        by_minute: bool = False,
+        served: Collection[str] = (),
     ) -> None:
-        """`real` devices are left out. `by_minute` makes even an ideal plant tick each minute."""
+        """`real` devices are left out, and `served` ones are simulated but get no gateway.
+        `by_minute` makes even an ideal plant tick each minute."""
+        self.lock = threading.RLock()
+        """Held while a tick passes."""
         self._world = world
         site = self._site = world.site
         settings = site.simulation
@@ -38,7 +47,7 @@ class Rig:
         self._drivers = {
             name: SimulatedDriver(self.plant, name, noise, settings.seed)
             for name, kind in site.devices.items()
-            if kind.readings() and name not in real
+            if kind.readings() and name not in real and name not in served
         }
         self.gateways: dict[str, Gateway] = {
             name: FaultyGateway(site.devices[name], driver, name, self.faults)
@@ -55,6 +64,10 @@ class Rig:
 
     def advance(self) -> None:
         """Let one tick pass."""
+        with self.lock:
+            self._advance()
+
+    def _advance(self) -> None:
         timeline, start_s = self._site.timeline, self.now_s
         self._operate(start_s)
         self.plant.finish()
