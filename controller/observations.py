@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats, Integers
+from controller.plausibility import StoreWatch, refusal
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.series.track import Track
 from controller.site.model import Site
 from devices.instants import DAY_S, MINUTE_S
-from devices.kinds.base import Reading
+from devices.kinds.grid import Grid
+from devices.kinds.storage import Storage
 from devices.messages import Message, Telemetry
 
 HISTORY_DAYS = 42
@@ -63,6 +65,8 @@ class Observations:
         """Series that a file gives scenario by scenario."""
         self.letters: dict[str, list[Letter]] = {}
         """The last days' messages for routines, oldest first, by topic below the site's prefix."""
+        self.stores = {name: StoreWatch(store) for name, store in site.devices_of(Storage)}
+        self._grids = [name for name, _ in site.devices_of(Grid)]
         self._readings = {name: device.readings() for name, device in site.devices.items()}
         self._tracks: dict[tuple[str, str], Track] = {}
         self._meters = {
@@ -79,8 +83,8 @@ class Observations:
             value = given.get(name)
             if value is None:
                 continue
-            if refusal := _refusal(name, value, reading):
-                screened.refusals.append(refusal)
+            if reason := refusal(name, value, reading):
+                screened.refusals.append(reason)
             else:
                 screened.values[name] = float(value)
         return screened
@@ -89,26 +93,47 @@ class Observations:
         self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
     ) -> list[StepShare]:
         """Take screened readings. Each message must be given once; its order does not matter."""
-        shares = []
-        for name, value in values.items():
-            previous = self.latest[device].get(name)
-            span_s = interval_s or self._interval_s(previous, time_s)
-            if previous is None:
-                self.latest[device][name] = Latest(value, time_s, -math.inf)
-            elif time_s > previous.time_s:
-                since_s = previous.unchanged_since_s if value == previous.value else time_s - span_s
-                self.latest[device][name] = Latest(value, time_s, since_s)
-            if self._readings[device][name].is_mean:
-                shares += self._spread(device, name, value, time_s - span_s, time_s)
+        spans_s = self.note_latest(device, time_s, interval_s, values)
+        shares = [
+            share
+            for name, value in values.items()
+            if self._readings[device][name].is_mean
+            for share in self._spread(device, name, value, time_s - spans_s[name], time_s)
+        ]
         for share in shares:
             self.add_share(share)
         return shares
 
+    def note_latest(
+        self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
+    ) -> dict[str, float]:
+        """Keep the readings that are the newest. Returns the seconds that each one covers."""
+        latest, spans_s = self.latest[device], {}
+        is_newest = device in self.stores and time_s > self.last_heard_s(device)
+        for name, value in values.items():
+            previous = latest.get(name)
+            spans_s[name] = span_s = interval_s or self._interval_s(previous, time_s)
+            if previous is None:
+                latest[name] = Latest(value, time_s, -math.inf)
+            elif time_s > previous.time_s:
+                since_s = previous.unchanged_since_s if value == previous.value else time_s - span_s
+                latest[name] = Latest(value, time_s, since_s)
+        if is_newest and spans_s:
+            self.stores[device].add(time_s, max(spans_s.values()), values)
+        return spans_s
+
+    def last_heard_s(self, device: str) -> float:
+        return max((each.time_s for each in self.latest[device].values()), default=-math.inf)
+
     def restore_latest(self, device: str, time_s: float, values: Mapping[str, float]) -> None:
         """Take readings whose shares of the step means are restored apart from them."""
-        self.latest[device] = {
-            name: Latest(value, time_s, -math.inf) for name, value in values.items()
-        }
+        known = (item for item in values.items() if item[0] in self._readings[device])
+        self.latest[device] = {name: Latest(value, time_s, -math.inf) for name, value in known}
+
+    def forget_after(self, device: str, time_s: float) -> None:
+        """After the clock is set back, readings from ahead of it would shut out the new ones."""
+        if self.last_heard_s(device) > time_s:
+            self.latest[device] = {}
 
     def forget_step_means(self) -> None:
         self._tracks.clear()
@@ -130,6 +155,16 @@ class Observations:
             return False
         edges_s = np.unique(np.concatenate([ahead.starts_s, ahead.ends_s]))
         return not np.allclose(before.means(edges_s)[0], after.means(edges_s)[0], equal_nan=True)
+
+    def unheard(self, name: str, samples: Samples, now_s: float) -> Samples:
+        """Those that are recent enough to matter, and differ from what is held."""
+        samples = samples.between(now_s - (HISTORY_DAYS + 2) * DAY_S, math.inf)
+        held = self.outside.get(name, NO_SAMPLES)
+        if not len(held):
+            return samples
+        at = np.searchsorted(held.starts_s, samples.starts_s).clip(max=len(held) - 1)
+        is_held = (held.starts_s[at] == samples.starts_s) & (held.ends_s[at] == samples.ends_s)
+        return samples.where(~(is_held & (held.values[at] == samples.values)))
 
     def add_letter(self, topic: str, message: Message, now_s: float) -> bool:
         """False if it repeats one that is held."""
@@ -155,12 +190,19 @@ class Observations:
             if reading.required and not self.fresh(device, name, now_s)
         }
 
-    def step_means(self, device: str, reading: str, steps: Integers) -> Floats:
-        """NaN for a step of which less than half was measured."""
+    def outages(self, now_s: float) -> list[str]:
+        """The connections whose meters say that the network is down."""
+        states = ((name, self.fresh(name, "connected", now_s)) for name in self._grids)
+        return [name for name, connected in states if connected and connected.value < 0.5]
+
+    def step_means(
+        self, device: str, reading: str, steps: Integers, least_share: float = 0.5
+    ) -> Floats:
+        """NaN for a step of which less than `least_share` was measured."""
         track = self._tracks.get((device, reading))
         if track is None:
             return np.full(steps.shape, np.nan)
-        return track.means(steps, self.site.timeline.step_s / 2)
+        return track.means(steps, self.site.timeline.step_s * least_share)
 
     def history(self, name: str, first_step: int, now_step: int) -> Floats:
         """A series over finished steps: as its meter saw it, or else as we were told."""
@@ -201,16 +243,3 @@ class Observations:
             shares.append(StepShare(device, reading, step_start_s, value, seconds))
             step_start_s += timeline.step_s
         return shares
-
-
-def _refusal(name: str, value: object, reading: Reading) -> str | None:
-    if not isinstance(value, int | float) or not -1e300 < value < 1e300:
-        return f"{name} is {str(value)[:40]!r}, which is not a number"
-    if reading.low <= value <= reading.high:
-        return None
-    hint = ""
-    if name.endswith("_kw") and reading.low <= value / 1000 <= reading.high:
-        hint = "; is it in watts?" if value > 0 or reading.low < -1 else "; is its sign reversed?"
-    elif name == "state_of_charge" and 0 <= value <= 100:
-        hint = "; is it in percent?"
-    return f"{name} {value:g} is outside {reading.low:g} to {reading.high:g}{hint}"

@@ -34,7 +34,8 @@ class Controller:
     def __call__(self, observations: Observations, now_s: float) -> Orders:
         state = self.decision.state if self.decision else State()
         self.decision = self._step(state, observations, now_s)
-        self.fallbacks += self.decision.plan is None
+        has_failed = any(alarm.code == "failed" for alarm in self.decision.alarms)
+        self.fallbacks += has_failed or self.decision.status not in ("optimal", "feasible")
         return self.decision.setpoints, self.decision.messages
 
 
@@ -47,11 +48,11 @@ class Rules:
         self._state = State()
 
     def __call__(self, observations: Observations, now_s: float) -> Orders:
-        self._state = self._step.observe(self._state, observations, now_s)
+        self._state = self._step.observe(self._state, observations, now_s, [])
         horizon = self._site.timeline.horizon(now_s, now_s + self._site.replan_s)
         return {
             name: make_setpoint([command] * len(horizon), horizon, now_s)
-            for name, command in self._step.rules(self._state, observations, now_s).items()
+            for name, command in self._step.rules(self._state, observations, now_s, []).items()
         }, {}
 
 
@@ -69,6 +70,7 @@ class ClosedLoop:
         self._listeners = [(actor, actor.heard()) for actor in self.actors]
         self._period: int | None = None
         self._last_read_s: dict[str, float] = {}
+        self._missing: set[str] = set()
 
     def run(self, end_s: float) -> Iterator[float]:
         """Yields the time after each step."""
@@ -96,7 +98,7 @@ class ClosedLoop:
 
     def _inform(self, letters: list[tuple[str, Message]], now_s: float) -> bool:
         """Pass on what MQTT would. True if any of it calls for a new plan."""
-        observations = self.observations
+        observations, devices = self.observations, self.site.devices
         for name, gateway in self.rig.gateways.items():
             if telemetry := gateway.report(now_s):
                 self.rig.faults.carry(name, partial(self._read, name, telemetry))
@@ -105,6 +107,11 @@ class ClosedLoop:
             observations.add_letter(topic, message, now_s) and self._readers[topic].is_urgent(topic)
             for topic, message in letters
         ]
+        if not self.rig.faults.is_empty:
+            missing = {name for name in observations.dropped_out(now_s) if devices[name].limits()}
+            missing.update(observations.outages(now_s))
+            news.append(missing != self._missing)
+            self._missing = missing
         return any(news)
 
     def _command(self, name: str, setpoint: Setpoint) -> None:

@@ -2,19 +2,21 @@
 
 import base64
 import logging
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from influxdb_client import InfluxDBClient, Point, WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from controller.history.record import Record
+from controller.history.schema import OUTBOX_KEY
 from controller.history.store import History
 from controller.site.services import InfluxSettings, secret
-from devices.errors import HubkeeperError
+from devices.errors import HubkeeperError, InputError
 
 _log = logging.getLogger(__name__)
-_CURSOR_KEY = "influx_exported_id"
 _BATCH_RECORDS = 5000
 _TIMEOUT_MS = 10_000
 _REJECTED = (400, 413, 422)
@@ -28,6 +30,8 @@ class InfluxExporter:
         self._history = history
         self._headers = {"Content-Type": "text/plain; charset=utf-8"}
         if token := secret(settings.token_env):
+            if not token.isascii():
+                raise InputError(f"the token in {settings.token_env} is not plain ASCII")
             self._headers["Authorization"] = f"Token {token}"
         elif settings.username:
             pair = f"{settings.username}:{secret(settings.password_env) or ''}"
@@ -36,17 +40,24 @@ class InfluxExporter:
 
     def export_batch(self) -> bool:
         """Send the oldest waiting records. True if more are waiting."""
-        batch = self._history.after(int(self._history.kept(_CURSOR_KEY) or 0), _BATCH_RECORDS)
+        cursor = self._history.kept(OUTBOX_KEY) or ""
+        batch = self._history.after(int(cursor) if cursor.isdecimal() else 0, _BATCH_RECORDS)
         if not batch:
             return False
-        try:
+        with self._explained():
             self._write([line for _, record in batch if (line := self._line(record))])
-        except ApiException as error:
-            raise HubkeeperError(f"InfluxDB answered {error.status} {error.reason}") from None
-        except (HTTPError, OSError):
-            raise HubkeeperError(f"InfluxDB at {self._settings.url} cannot be reached") from None
-        self._history.keep(_CURSOR_KEY, str(batch[-1][0]))
+        self._history.keep(OUTBOX_KEY, str(batch[-1][0]))
         return len(batch) == _BATCH_RECORDS
+
+    def probe(self) -> None:
+        """Raise if the server would not take our writes. It writes no point."""
+        with self._explained():
+            try:
+                self._post_lines([])
+            except ApiException as error:
+                # Some versions object to an empty write, but only after they have let us in.
+                if error.status != 400:
+                    raise
 
     def close(self) -> None:
         self._client.close()
@@ -60,27 +71,44 @@ class InfluxExporter:
             point.field(key, " ".join(value.split()) if isinstance(value, str) else float(value))
         return str(point.to_line_protocol())
 
-    def _write(self, lines: list[str], may_create: bool = True) -> None:
-        """Writing a point twice does no harm, so a rejected batch is halved to find the culprit."""
-        settings = self._settings
-        path, query = "/write", {"db": settings.database}
-        if settings.api == "v2":
-            path, query = "/api/v2/write", {"bucket": settings.database}
-            query |= {"org": settings.organisation} if settings.organisation else {}
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            self._post(path, query | {"precision": "ms"}, "\n".join(lines))
+            yield
         except ApiException as error:
-            if error.status == 404 and settings.api == "v1" and may_create:
-                self._post("/query", {"q": f'CREATE DATABASE "{settings.database}"'}, "")
-                self._write(lines, may_create=False)
-            elif error.status not in _REJECTED:
+            raise HubkeeperError(f"InfluxDB answered {error.status} {error.reason}") from None
+        except (HTTPError, OSError):
+            raise HubkeeperError(f"InfluxDB at {self._settings.url} cannot be reached") from None
+
+    def _write(self, lines: list[str]) -> None:
+        """Writing a point twice does no harm, so a rejected batch is halved to find the culprit."""
+        try:
+            self._post_lines(lines)
+        except ApiException as error:
+            if error.status not in _REJECTED:
                 raise
-            elif len(lines) > 1:
+            if len(lines) > 1:
                 self._write(lines[: len(lines) // 2])
                 self._write(lines[len(lines) // 2 :])
-            else:
-                self.rejected_lines += 1
-                _log.warning("InfluxDB rejected %.200s: %.200s", lines, error.body)
+                return
+            # A server that rejects this note too is at fault itself, and nothing is given up.
+            self._post_lines([self._line(Record("outbox", {}, time.time(), {"rejected": 1}))])
+            self.rejected_lines += 1
+            _log.warning("InfluxDB rejected %.200s: %.200s", lines, error.body)
+
+    def _post_lines(self, lines: list[str]) -> None:
+        settings, body = self._settings, "\n".join(lines)
+        path, query = "/write", {"db": settings.database, "precision": "ms"}
+        if settings.api == "v2":
+            path, query = "/api/v2/write", {"bucket": settings.database, "precision": "ms"}
+            query |= {"org": settings.organisation} if settings.organisation else {}
+        try:
+            self._post(path, query, body)
+        except ApiException as error:
+            if error.status != 404 or settings.api != "v1":
+                raise
+            self._post("/query", {"q": f'CREATE DATABASE "{settings.database}"'}, "")
+            self._post(path, query, body)
 
     def _post(self, path: str, query: Mapping[str, str], body: str) -> None:
         # The client's own write call has no 1.x path, and its batching loses points on exit.

@@ -1,5 +1,9 @@
 """Brings back what the controller knew, from its history."""
 
+import json
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
@@ -9,18 +13,38 @@ from controller.loop.state import State
 from controller.observations import HISTORY_DAYS, LETTER_DAYS, Observations
 from controller.routines import make_routines
 from controller.series.samples import Samples
-from devices.instants import DAY_S
-from devices.messages import decode
+from controller.site.model import Site
+from devices.instants import CLOCK_TOLERANCE_S, DAY_S
+from devices.messages import Message
 
+_log = logging.getLogger(__name__)
 _STATE_KEY = "state"
+_RETAINED_KEY = "retained"
 
 
-def save_state(history: History, state: State) -> None:
-    history.keep(_STATE_KEY, state.model_dump_json())
+def memory_of(state: State, retained: Mapping[str, Message]) -> dict[str, str]:
+    """What the history must keep for a restart."""
+    payloads = {topic: message.encode().decode() for topic, message in retained.items()}
+    return {_STATE_KEY: state.model_dump_json(), _RETAINED_KEY: json.dumps(payloads)}
 
 
 def restore_state(history: History) -> State:
-    return State.model_validate_json(history.kept(_STATE_KEY) or "{}")
+    try:
+        return State.model_validate_json(history.kept(_STATE_KEY) or "{}")
+    except ValueError:
+        _log.warning("The state in %s is damaged; it is rebuilt from readings", history.path)
+        return State()
+
+
+def restore_retained(history: History, site: Site) -> dict[str, Message]:
+    """The routines' last message on each topic that the site still has."""
+    shapes = {t: shape for each in make_routines(site) for t, shape in each.outbound().items()}
+    retained = {}
+    with suppress(ValueError):
+        for topic, payload in json.loads(history.kept(_RETAINED_KEY) or "{}").items():
+            if topic in shapes:
+                retained[topic] = shapes[topic].model_validate_json(payload)
+    return retained
 
 
 def restore_observations(history: History, observations: Observations, now_s: float) -> None:
@@ -32,14 +56,15 @@ def restore_observations(history: History, observations: Observations, now_s: fl
             if share.device in site.devices:
                 observations.add_share(share)
     for device in site.devices:
-        if record := history.latest("telemetry", {"device": device}):
+        if record := history.latest("telemetry", {"device": device}, now_s + CLOCK_TOLERANCE_S):
             values = {name: float(value) for name, value in record.fields.items()}
             observations.restore_latest(device, record.time_s, values)
     inbound = {t: shape for each in make_routines(site) for t, shape in each.inbound().items()}
     for letter in history.records("message", now_s - LETTER_DAYS * DAY_S):
         if shape := inbound.get(topic := letter.tags["topic"]):
-            content = decode(shape, str(letter.fields["json"]).encode())
-            observations.add_letter(topic, content, letter.time_s)
+            with suppress(ValueError, KeyError):
+                content = shape.model_validate_json(str(letter.fields["json"]))
+                observations.add_letter(topic, content, letter.time_s)
     # One message's points were stored together, in rising order.
     records = history.records("series", start_s)
     for (name, _), message in groupby(records, lambda item: (item.tags["series"], item.issued_s)):

@@ -5,6 +5,9 @@ from pathlib import Path
 
 from devices.errors import InputError
 
+OUTBOX_KEY = "influx_exported_id"
+"""Where `kept` holds the id of the last record that has reached InfluxDB."""
+
 # A released script is never changed; a change is a further script. `user_version` counts them.
 MIGRATIONS = (
     """

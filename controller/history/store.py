@@ -4,46 +4,70 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from controller.history.files import salvage, set_aside
 from controller.history.record import Record
 from controller.history.schema import migrate, stored_version
 from controller.observations import StepShare
 from devices.errors import HubkeeperError
 
 _COLUMNS = "measurement, tags, time_s, fields, issued_s"
+_ENCODER = json.JSONEncoder(sort_keys=True, separators=(",", ":"))
+_LOG_BYTES = 16 * 1024 * 1024
+
+
+class StorageError(HubkeeperError):
+    """The database cannot be read or written."""
+
+    def __init__(self, path: Path, cause: sqlite3.Error) -> None:
+        super().__init__(f"{path} cannot be used as the history: {cause}")
+        name = getattr(cause, "sqlite_errorname", "")
+        self.is_damage = name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
 
 
 class History:
     """Any thread may use it. Writes inside one `transaction` reach the disk together."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, must_open: bool = True) -> None:
+        """Without `must_open`, a database that cannot be opened is tried again at each use."""
         self.path = path
+        self.is_damaged = False
         self._lock = threading.RLock()
+        self._opened: sqlite3.Connection | None = None
         try:
-            self._connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-            version = stored_version(self._connection, path)
-            self._connection.execute("PRAGMA journal_mode = WAL")
-            self._connection.execute("PRAGMA synchronous = FULL")
-            migrate(self._connection, version)
-        except sqlite3.Error as error:
-            raise HubkeeperError(f"{path} cannot be opened as the history: {error}") from None
+            self._query("SELECT 1")
+        except StorageError:
+            if must_open:
+                raise
 
     def close(self) -> None:
         with self._lock:
-            self._connection.close()
+            if self._opened:
+                self._opened.close()
+            self._opened = None
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        with self._lock:
-            if self._connection.in_transaction:
-                yield
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._connected() as connection:
+            if connection.in_transaction:
+                yield connection
                 return
-            self._connection.execute("BEGIN IMMEDIATE")
-            with self._connection:
-                yield
+            connection.execute("BEGIN IMMEDIATE")
+            with connection:
+                yield connection
+
+    def renew(self) -> Path:
+        """Set a damaged file aside, and go on with what can be read of it. Returns its new path."""
+        with self._lock:
+            self.close()
+            damaged = set_aside(self.path)
+            self.is_damaged = False
+            with self.transaction() as connection:
+                salvage(damaged, connection)
+            return damaged
 
     def add(self, records: Iterable[Record]) -> int:
         """Store those that are not there yet, and say how many that was."""
@@ -51,18 +75,21 @@ class History:
             (item.measurement, _text(item.tags), item.time_s, _text(item.fields), item.issued_s)
             for item in records
         ]
-        with self.transaction():
+        with self.transaction() as connection:
             statement = f"INSERT OR IGNORE INTO records ({_COLUMNS}) VALUES (?, ?, ?, ?, ?)"
-            return self._connection.executemany(statement, rows).rowcount
+            return connection.executemany(statement, rows).rowcount
 
     def records(self, measurement: str, start_s: float = 0, end_s: float = 1e18) -> list[Record]:
         """Those from `start_s` to before `end_s`, in the order in which they were stored."""
         where = "measurement = ? AND time_s >= ? AND time_s < ? ORDER BY id"
         return [record for _, record in self._select(where, measurement, start_s, end_s)]
 
-    def latest(self, measurement: str, tags: Mapping[str, str]) -> Record | None:
-        where = "measurement = ? AND tags = ? ORDER BY time_s DESC, issued_s DESC LIMIT 1"
-        return next((record for _, record in self._select(where, measurement, _text(tags))), None)
+    def latest(
+        self, measurement: str, tags: Mapping[str, str], until_s: float = 1e18
+    ) -> Record | None:
+        where = "measurement = ? AND tags = ? AND time_s <= ? ORDER BY time_s DESC, issued_s DESC"
+        found = self._select(f"{where} LIMIT 1", measurement, _text(tags), until_s)
+        return found[0][1] if found else None
 
     def after(self, record_id: int, limit: int) -> list[tuple[int, Record]]:
         """The next records with their ids, which rise in the order of storing."""
@@ -70,8 +97,8 @@ class History:
 
     def add_shares(self, shares: Iterable[StepShare]) -> None:
         rows = [(s.start_s, s.device, s.reading, s.value * s.seconds, s.seconds) for s in shares]
-        with self.transaction():
-            self._connection.executemany(
+        with self.transaction() as connection:
+            connection.executemany(
                 "INSERT INTO step_means VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
                 "SET total = total + excluded.total, seconds = seconds + excluded.seconds",
                 rows,
@@ -88,8 +115,8 @@ class History:
         return [StepShare(*row) for row in rows]
 
     def keep(self, key: str, value: str) -> None:
-        with self.transaction():
-            self._connection.execute("INSERT OR REPLACE INTO kept VALUES (?, ?)", (key, value))
+        with self.transaction() as connection:
+            connection.execute("INSERT OR REPLACE INTO kept VALUES (?, ?)", (key, value))
 
     def kept(self, key: str) -> str | None:
         rows = self._query("SELECT value FROM kept WHERE key = ?", key)
@@ -97,15 +124,43 @@ class History:
 
     def _select(self, where: str, *values: object) -> list[tuple[int, Record]]:
         rows = self._query(f"SELECT id, {_COLUMNS} FROM records WHERE {where}", *values)
-        return [
-            (record_id, Record(measurement, json.loads(tags), time_s, json.loads(fields), issued_s))
-            for record_id, measurement, tags, time_s, fields, issued_s in rows
-        ]
+        found = []
+        for record_id, measurement, tags, time_s, fields, issued_s in rows:
+            # SQLite does not notice damage inside a value, and one such row must not bar the rest.
+            with suppress(ValueError, TypeError):
+                record = Record(measurement, json.loads(tags), time_s, json.loads(fields), issued_s)
+                found.append((record_id, record))
+        return found
 
     def _query(self, statement: str, *values: object) -> list[Any]:
+        with self._connected() as connection:
+            return connection.execute(statement, values).fetchall()
+
+    @contextmanager
+    def _connected(self) -> Iterator[sqlite3.Connection]:
         with self._lock:
-            return self._connection.execute(statement, values).fetchall()
+            try:
+                self._opened = self._opened or _open(self.path)
+                yield self._opened
+            except sqlite3.Error as cause:
+                error = StorageError(self.path, cause)
+                self.is_damaged |= error.is_damage
+                raise error from None
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        version = stored_version(connection, path)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+        connection.execute("PRAGMA synchronous = FULL")
+        migrate(connection, version)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
 
 
 def _text(mapping: Mapping[str, object]) -> str:
-    return json.dumps(mapping, sort_keys=True, separators=(",", ":"))
+    return _ENCODER.encode(mapping)

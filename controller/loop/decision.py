@@ -42,14 +42,12 @@ class Decision:
     situation: Situation
     state: State
     plan: Plan | None
-    """None if the safe rules had to stand in."""
+    """None if the last plan or the safe rules had to stand in."""
     setpoints: dict[str, Setpoint]
     alarms: list[Alarm]
     messages: dict[str, Message] = field(default_factory=dict)
     """To be published retained, by topic below the site's prefix. They are stored first."""
     records: list[Record] = field(default_factory=list)
     """What routines add to the history."""
-
-    @property
-    def status(self) -> str:
-        return self.plan.status if self.plan else "rules"
+    status: str = "optimal"
+    """Or the fallback in use: `feasible`, `simplified`, `last_plan` or `rules`."""

@@ -1,31 +1,69 @@
 """The alarms that a control step raises."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from controller.forecast.forecast import Forecast
+from controller.loop.obedience import SUSPENSION_S
+from controller.loop.state import State
 from controller.observations import Observations
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from controller.site.model import Site
+from devices.instants import HOUR_S
 from devices.messages import Alarm
 
 _ALARMING_PROBABILITY = 0.5
+_STUCK_S = 12 * HOUR_S
+_STORE_TROUBLES = {
+    "sign": "The charge of {} moves against its reported power. Check the sign of power_kw: "
+    "it must be positive when it discharges.",
+    "stuck": "{} reports power, but its state of charge does not move; is a sensor stuck?",
+}
 
 
-def dropout_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
+def reading_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
+    """What the readings show to be wrong."""
+    yield from _dropout_alarms(observations, now_s)
+    for name in observations.outages(now_s):
+        message = f"The network behind {name} is down; the site runs on its own."
+        yield Alarm(code="outage", subject=name, message=message, since=now_s)
+    for name, watch in observations.stores.items():
+        if watch.verdict:
+            message = _STORE_TROUBLES[watch.verdict].format(name)
+            yield Alarm(code=watch.verdict, subject=name, message=message, since=now_s)
+    for name, measured in observations.site.measured_series.items():
+        for key in {readings[0] for readings in measured.values()}:
+            latest = observations.fresh(name, key, now_s)
+            if latest and latest.value and _STUCK_S < now_s - latest.unchanged_since_s < math.inf:
+                message = f"{key} of {name} has read {latest.value:g} for hours; is it stuck?"
+                yield Alarm(code="stuck", subject=name, message=message, since=now_s)
+
+
+def _dropout_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
     site = observations.site
     for name in sorted(observations.dropped_out(now_s)):
-        times_s = [latest.time_s for latest in observations.latest[name].values()]
         if name in observations.offline:
             trouble = "is offline"
-        elif times_s:
-            trouble = f"lacks a fresh reading (last heard {site.timeline.local_text(max(times_s))})"
+        elif observations.latest[name]:
+            last_heard = site.timeline.local_text(observations.last_heard_s(name))
+            trouble = f"lacks a fresh reading (last heard {last_heard})"
         else:
             trouble = "has never reported"
         outcome = "it is left to its safe default" if site.devices[name].limits() else ""
         message = f"{name} {trouble}; {outcome or 'its values are estimated'}."
         yield Alarm(code="dropped_out", subject=name, message=message, since=now_s)
+
+
+def suspension_alarms(state: State, site: Site) -> Iterator[Alarm]:
+    for name, since_s in state.suspended.items():
+        until = site.timeline.local_text(since_s + SUSPENSION_S)
+        message = (
+            f"{name} has tripped or ignores its set-point; it is not counted on until {until}."
+        )
+        yield Alarm(code="disobedient", subject=name, message=message, since=since_s)
 
 
 def estimate_alarms(forecast: Forecast, problem: Problem) -> Iterator[Alarm]:

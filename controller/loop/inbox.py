@@ -2,29 +2,48 @@
 
 import re
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from paho.mqtt.client import MQTTMessage
 
+from controller.history.record import Record
 from controller.history.records import ack_record, message_record, series_records, telemetry_record
 from controller.history.store import History
 from controller.loop.clock import ServiceClock, SimulatedClock
+from controller.loop.containment import cause_of
+from controller.loop.rate_limit import MESSAGES_PER_S, RateLimit
+from controller.loop.recorder import Recorder
 from controller.observations import Observations
 from controller.routines import make_routines
 from controller.series.files import check_plausible
 from controller.series.samples import Samples
 from devices.errors import InputError
+from devices.instants import DAY_S
 from devices.messages import Ack, Alarm, Clock, Payload, SeriesUpdate, Status, Telemetry, decode
 from devices.topics import Topics
+
+_EARLY_MESSAGES = 10_000
+
+
+class Report(NamedTuple):
+    """Screened telemetry."""
+
+    device: str
+    time_s: float
+    interval_s: float | None
+    values: dict[str, float]
 
 
 @dataclass
 class Intake:
     """What one batch of messages brought."""
 
+    reports: list[Report] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
     stored: dict[str, list[float]] = field(default_factory=dict)
     """For each device, the times of the telemetry that is now on disk."""
     alarms: dict[str, list[Alarm]] = field(default_factory=dict)
@@ -35,7 +54,9 @@ class Intake:
 
 
 class Inbox:
-    def __init__(self, observations: Observations, history: History, clock: ServiceClock) -> None:
+    def __init__(
+        self, observations: Observations, history: History, recorder: Recorder, clock: ServiceClock
+    ) -> None:
         self.counts: Counter[str] = Counter()
         """Messages by what became of them."""
         self.acknowledged: dict[str, str] = {}
@@ -43,6 +64,7 @@ class Inbox:
         self._observations = observations
         self._site = observations.site
         self._history = history
+        self._recorder = recorder
         self._clock = clock
         self._topics = topics = Topics(self._site.id)
         self._device_handlers: dict[str, Callable[[str, Payload, Intake], None]] = {
@@ -57,26 +79,75 @@ class Inbox:
         self._shapes = {t: shape for each in routines for t, shape in each.inbound().items()}
         # By wildcard, so that a message for an unknown party raises an alarm.
         self.subscriptions += sorted({topics.of(re.sub("/.+", "/+", t)) for t in self._shapes})
+        self._early: deque[MQTTMessage] = deque(maxlen=_EARLY_MESSAGES)
+        self._rate_limit = None if isinstance(clock, SimulatedClock) else RateLimit()
         if isinstance(clock, SimulatedClock):
             self.subscriptions.append(topics.of("clock"))
 
     def take(self, messages: Sequence[MQTTMessage]) -> Intake:
-        intake = Intake()
-        with self._history.transaction():
-            for message in messages:
-                levels = self._topics.levels(message.topic)
-                source = "/".join(levels) if self._is_known(levels) else "unknown topics"
-                intake.alarms[source] = []
-                try:
-                    self._route(levels, message.payload, intake)
-                except InputError as error:
-                    self.counts["refused"] += 1
-                    text = f"A message on {'/'.join(levels)[:120]} was refused: {error}."
-                    intake.alarms[source] = [self._alarm("refused", source, text)]
+        intake, has_time = Intake(), self._clock.now_s() is not None
+        if has_time and self._early:
+            messages = [*self._early, *messages]
+            self._early.clear()
+        for message in messages:
+            levels = self._topics.levels(message.topic)
+            if has_time or levels[:1] in (["devices"], ["clock"]):
+                self._read(levels, message.payload, intake)
+            else:  # These are dated by their arrival, and simulated time is not known yet.
+                self._early.append(message)
+        self._store(intake)
         return intake
 
+    def take_series(self, name: str, samples: Samples) -> Intake:
+        """Values that did not come by MQTT."""
+        intake = Intake()
+        self._add_series(name, samples, intake)
+        self._store(intake)
+        return intake
+
+    def _store(self, intake: Intake) -> None:
+        observations = self._observations
+
+        def store_reports() -> None:
+            for report in intake.reports:
+                record = telemetry_record(report.device, report.time_s, report.values)
+                if self._history.add([record]):
+                    self.counts["readings"] += 1
+                    self._history.add_shares(observations.add_readings(*report))
+                else:
+                    self.counts["duplicates"] += 1
+                    observations.note_latest(*report)
+
+        if not (intake.reports or intake.records):
+            return
+        if not self._recorder.write(intake.records, also=store_reports):
+            intake.stored.clear()
+            for report in intake.reports:
+                if report.time_s > observations.last_heard_s(report.device):
+                    observations.add_readings(*report)
+
+    def _read(self, levels: list[str], payload: Payload, intake: Intake) -> None:
+        source = "/".join(levels) if self._is_known(levels) else "unknown topics"
+        if self._rate_limit and not self._rate_limit.admits(source, len(payload)):
+            self.counts["dropped"] += 1
+            return
+        intake.alarms[source] = []
+        try:
+            self._route(levels, payload, intake)
+        except Exception as error:  # Whatever one message does, the next must be read.
+            self.counts["refused"] += 1
+            text = f"A message on {'/'.join(levels)[:120]} was refused: {cause_of(error)}."
+            intake.alarms[source] = [self._alarm("refused", source, text)]
+
+    def floods(self) -> dict[str, str]:
+        """A message for each source that has lately sent too much."""
+        return {
+            source: f"Over {MESSAGES_PER_S} messages a second arrive on {source}; some are dropped."
+            for source in (self._rate_limit.exceeded() if self._rate_limit else ())
+        }
+
     def _alarm(self, code: str, subject: str, message: str) -> Alarm:
-        return Alarm(code=code, subject=subject, message=message, since=self._clock.now_s() or 0.0)
+        return Alarm(code=code, subject=subject, message=message, since=self._clock.stamp_s())
 
     def _is_known(self, levels: list[str]) -> bool:
         match levels:
@@ -100,40 +171,41 @@ class Inbox:
             self._on_letter("/".join(levels), payload, intake)
 
     def _on_letter(self, topic: str, payload: Payload, intake: Intake) -> None:
-        # A simulated clock may not have been heard yet.
-        message, now_s = decode(self._shapes[topic], payload), self._clock.now_s() or 0.0
+        message, now_s = decode(self._shapes[topic], payload), self._clock.stamp_s()
         if self._observations.add_letter(topic, message, now_s):
-            self._history.add([message_record(topic, message, now_s)])
+            intake.records.append(message_record(topic, message, now_s))
             if self._readers[topic].is_urgent(topic):
                 intake.news.append(f"a message on {topic}")
 
     def _on_telemetry(self, device: str, payload: Payload, intake: Intake) -> None:
         telemetry = decode(Telemetry, payload)
-        # Refused readings are confirmed too: sending them again would not mend them.
+        self._clock.witness(telemetry.time)
+        now_s, keep_days = self._clock.now_s() or 0.0, self._site.history.keep_days
+        # Not confirmed: the clock that is wrong may be ours.
+        if telemetry.time > now_s + self._clock.lead_s:
+            raise InputError("its time is in the future; check both clocks")
+        self._observations.forget_after(device, now_s + self._clock.lead_s)
+        # Other refusals are confirmed: sending them again would not mend them.
         intake.stored.setdefault(device, []).append(telemetry.time)
-        if telemetry.time > (self._clock.now_s() or 0.0) + self._clock.lead_s:
-            raise InputError("its time is in the future; check the gateway's clock")
+        if telemetry.time < now_s - keep_days * DAY_S:
+            raise InputError(f"it is over {keep_days} days old, and may have been counted before")
         screened = self._observations.screen(device, telemetry)
         if screened.values:
-            is_new = self._history.add([telemetry_record(device, telemetry.time, screened.values)])
-            self.counts["readings" if is_new else "duplicates"] += 1
-            if is_new:
-                shares = self._observations.add_readings(
-                    device, telemetry.time, telemetry.interval_s, screened.values
-                )
-                self._history.add_shares(shares)
+            report = Report(device, telemetry.time, telemetry.interval_s, screened.values)
+            intake.reports.append(report)
         if screened.refusals or not screened.values:
             expected = ", ".join(self._site.devices[device].readings())
             raise InputError("; ".join(screened.refusals) or f"it has none of {expected}")
 
     def _on_ack(self, device: str, payload: Payload, intake: Intake) -> None:
         ack = decode(Ack, payload)
-        if self.acknowledged.get(device) == ack.id or ack.reason == "repeated":
-            self.acknowledged[device] = ack.id
-            return
+        is_repeat = self.acknowledged.get(device) == ack.id or ack.reason == "repeated"
         self.acknowledged[device] = ack.id
+        if is_repeat:
+            del intake.alarms[f"devices/{device}/ack"]  # The first answer stands.
+            return
         self.counts[f"setpoints_{ack.result}"] += 1
-        self._history.add([ack_record(device, ack)])
+        intake.records.append(ack_record(device, ack))
         if ack.result != "accepted":
             text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
             intake.alarms[f"devices/{device}/ack"] = [self._alarm("setpoint", device, text)]
@@ -150,9 +222,15 @@ class Inbox:
         if len(clashes := np.flatnonzero(samples.starts_s[1:] < samples.ends_s[:-1])):
             when = self._site.timeline.local_iso(samples.starts_s[clashes[0] + 1])
             raise InputError(f"it has two values for {when}")
+        self._add_series(name, samples, intake)
+
+    def _add_series(self, name: str, samples: Samples, intake: Intake) -> None:
+        if not len(samples):
+            return
         check_plausible(self._site, name, samples, "its values")
-        now_s = self._clock.now_s() or 0.0
+        now_s = self._clock.stamp_s()
+        fresh = self._observations.unheard(name, samples, now_s)
         # Issued on the wall clock: a simulated one stands still between two messages.
-        self._history.add(series_records(name, samples, time.time()))
-        if self._observations.add_outside(name, samples, now_s):
+        intake.records += series_records(name, fresh, time.time())
+        if self._observations.add_outside(name, fresh, now_s):
             intake.news.append(f"new values of {name}")

@@ -10,6 +10,7 @@ from devices.topics import Topics
 
 _TIMES_PER_CONFIRMATION = 1000
 _SUMMARY_VALUES = 10_000
+_ALARMS_SHOWN = 400  # More could outgrow the largest payload.
 
 
 class Publisher:
@@ -23,12 +24,15 @@ class Publisher:
         commanded = {} if shadow else decision.setpoints
         for device, setpoint in commanded.items():
             self.retain(self._topics.device(device, "setpoint"), setpoint)
-        for topic, message in ({} if shadow else decision.messages).items():
-            self.retain(self._topics.of(topic), message)
+        self.messages({} if shadow else decision.messages)
         self.retain(self._topics.of("plan"), _summary(decision, reason, shadow, list(commanded)))
 
+    def messages(self, by_topic: Mapping[str, Message]) -> None:
+        for topic, message in by_topic.items():
+            self.retain(self._topics.of(topic), message)
+
     def alarms(self, alarms: list[Alarm]) -> None:
-        self.retain(self._topics.of("alarms"), Alarms(alarms=alarms))
+        self.retain(self._topics.of("alarms"), Alarms(alarms=alarms[:_ALARMS_SHOWN]))
 
     def stored(self, times_by_device: Mapping[str, list[float]]) -> None:
         for device, times_s in times_by_device.items():

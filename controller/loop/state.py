@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import BaseModel, JsonValue
 
 from controller.planning.problem import DeviceState
+from devices.messages import Setpoint
 
 
 class State(BaseModel):
@@ -14,6 +15,12 @@ class State(BaseModel):
     """Levels, on and off times, the month's peak: whatever each asset keeps."""
     notes: dict[str, JsonValue] = {}
     """Whatever each routine keeps."""
+    setpoints: dict[str, Setpoint] = {}
+    """Those that were last issued."""
+    planned_until_s: float = 0.0
+    """How far they rest on a plan, and not on the safe rules."""
+    suspended: dict[str, float] = {}
+    """The devices that are not counted on, with the time when each ignored its set-point."""
 
     def with_note(self, key: str, note: JsonValue) -> Self:
         return self.model_copy(update={"notes": self.notes | {key: note}})

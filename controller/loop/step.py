@@ -1,22 +1,26 @@
-"""The control step: readings → state → forecasts → scenarios → plan → set-points.
+"""The control step: readings → state → forecasts → scenarios → plan → check → set-points.
 
 It does no I/O and reads no clock. The service and the backtest both run it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.assets import make_assets
-from controller.forecast.forecast import make_forecast
-from controller.forecast.scenarios import make_scenarios
+from controller.forecast.forecast import Forecast, make_forecast
+from controller.forecast.scenarios import Scenarios, central_scenario, make_scenarios
+from controller.loop.containment import contained
 from controller.loop.decision import Decision, Situation, Solver
-from controller.loop.findings import concession_alarms, dropout_alarms, estimate_alarms
+from controller.loop.findings import estimate_alarms, reading_alarms, suspension_alarms
+from controller.loop.ladder import CheckedSolver, descend
+from controller.loop.obedience import suspensions
 from controller.loop.state import State
 from controller.observations import Observations
 from controller.planning.problem import Problem
 from controller.routines import make_routines
 from controller.site.model import Site
 from controller.timeline import Horizon
-from devices.errors import HubkeeperError
 from devices.instants import HOUR_S, to_iso
 from devices.messages import Alarm, Command, Entry, Setpoint
 
@@ -24,78 +28,100 @@ from devices.messages import Alarm, Command, Entry, Setpoint
 class ControlStep:
     def __init__(self, site: Site, solver: Solver) -> None:
         self._site = site
-        self._solver = solver
+        self._solver = CheckedSolver(solver)
         self._assets = make_assets(site)
-        self._routines = make_routines(site)
+        self._routines = {
+            type(routine).__module__.rpartition(".")[2]: routine for routine in make_routines(site)
+        }
 
     def __call__(self, state: State, observations: Observations, now_s: float) -> Decision:
         return self.decide(self.assess(state, observations, now_s))
 
     def assess(self, state: State, observations: Observations, now_s: float) -> Situation:
-        site = self._site
-        state = self.observe(state, observations, now_s)
+        site, alarms = self._site, list(reading_alarms(observations, now_s))
+        state = self.observe(state, observations, now_s, alarms)
+        state = state.model_copy(update={"suspended": suspensions(state, observations, now_s)})
         horizon = site.horizon_from(now_s)
-        forecast = make_forecast(site, observations, horizon)
-        scenarios = make_scenarios(site, observations, forecast)
-        dropped_out = observations.dropped_out(now_s)
+        forecast, scenarios = self._foresee(observations, horizon, alarms)
+        dropped_out = observations.dropped_out(now_s).union(state.suspended)
         problem = Problem(site, horizon, scenarios, state.devices, dropped_out, state.notes)
-        alarms = [*dropout_alarms(observations, now_s), *estimate_alarms(forecast, problem)]
-        rules = self.rules(state, observations, now_s)
+        alarms += [*suspension_alarms(state, site), *estimate_alarms(forecast, problem)]
+        rules = self.rules(state, observations, now_s, alarms)
         situation = Situation(now_s, state, forecast, problem, rules, alarms)
-        for routine in self._routines:
-            situation = routine.assess(situation, observations)
-        return situation
+        failures: list[Alarm] = []
+        for name, routine in self._routines.items():
+            with contained(failures, name, f"The {name} routine was skipped", now_s):
+                situation = routine.assess(situation, observations)
+        return replace(situation, alarms=situation.alarms + failures)
 
-    def observe(self, state: State, observations: Observations, now_s: float) -> State:
-        devices = {
-            name: asset.observe(
-                asset.initial_state() | state.devices.get(name, {}), observations, now_s
-            )
-            for name, asset in self._assets.items()
-        }
+    def observe(
+        self, state: State, observations: Observations, now_s: float, alarms: list[Alarm]
+    ) -> State:
+        devices = {}
+        for name, asset in self._assets.items():
+            devices[name] = asset.initial_state() | state.devices.get(name, {})
+            with contained(alarms, name, f"{name} is planned from its last known state", now_s):
+                devices[name] = asset.observe(devices[name], observations, now_s)
+            # After the clock is set back, an engine would be held until that time came again.
+            if devices[name].get("since_s", 0.0) > now_s:
+                devices[name] = devices[name] | {"since_s": now_s}
         return state.model_copy(update={"devices": devices})
 
-    def rules(self, state: State, observations: Observations, now_s: float) -> dict[str, Command]:
-        commands = {
-            name: asset.rule(state.devices[name], observations, now_s)
-            for name, asset in self._assets.items()
-        }
+    def rules(
+        self, state: State, observations: Observations, now_s: float, alarms: list[Alarm]
+    ) -> dict[str, Command]:
+        commands = {}
+        for name, asset in self._assets.items():
+            commands[name] = asset.kind.safe_default()
+            with contained(alarms, name, f"{name} has no safe rule but its default", now_s):
+                commands[name] = asset.rule(state.devices[name], observations, now_s)
         return {name: command for name, command in commands.items() if command}
 
     def decide(self, situation: Situation) -> Decision:
-        for routine in self._routines:
-            situation = routine.before_plan(situation, self._solver)
+        failures: list[Alarm] = []
+        for name, routine in self._routines.items():
+            with contained(failures, name, f"The {name} routine was skipped", situation.now_s):
+                situation = routine.before_plan(situation, self._solver)
         decision = self._dispatch(situation)
-        for routine in self._routines:
-            decision = routine.after_plan(decision)
-        return decision
+        for name, routine in self._routines.items():
+            with contained(failures, name, f"The {name} routine was skipped", situation.now_s):
+                decision = routine.after_plan(decision)
+        state = decision.state.model_copy(update={"setpoints": decision.setpoints})
+        return replace(decision, state=state, alarms=decision.alarms + failures)
+
+    def _foresee(
+        self, observations: Observations, horizon: Horizon, alarms: list[Alarm]
+    ) -> tuple[Forecast, Scenarios]:
+        site, now_s, forecast = self._site, float(horizon.starts_s[0]), None
+        with contained(alarms, "forecast", "A plainer forecast is in use", now_s):
+            forecast = make_forecast(site, observations, horizon)
+            return forecast, make_scenarios(site, observations, forecast)
+        if forecast is None:
+            observations = Observations(site)  # With no history, typical days are the forecast.
+            forecast = make_forecast(site, observations, horizon)
+        return forecast, central_scenario(site, observations, forecast)
 
     def _dispatch(self, situation: Situation) -> Decision:
-        problem, now_s = situation.problem, situation.now_s
+        problem, state, now_s = situation.problem, situation.state, situation.now_s
         reach_s = now_s + self._site.control.schedule_hours * HOUR_S
         steps = int(np.searchsorted(problem.horizon.starts_s, reach_s))
-        plan = None
-        try:
-            plan = self._solver.plan(problem)
-        except HubkeeperError as error:
-            message = f"There is no plan, because {error}. Devices follow the safe rules."
-            alarms = [Alarm(code="fallback", subject="planner", message=message, since=now_s)]
-            commands = {name: [command] * steps for name, command in situation.rules.items()}
-        else:
-            alarms = list(concession_alarms(plan, now_s))
-            commands = {
-                n: asset.commands(plan, problem, steps) for n, asset in self._assets.items()
-            }
+        rung = descend(situation, self._solver, self._assets, steps)
+        schedules = dict(rung.schedules)
         for name in problem.dropped_out:
             safe_default = self._site.devices[name].safe_default()
-            commands[name] = [safe_default] * steps if safe_default else []
+            schedules[name] = [safe_default] * steps if safe_default else []
         setpoints = {
             name: make_setpoint(schedule, problem.horizon, now_s)
-            for name, schedule in commands.items()
+            for name, schedule in schedules.items()
             if schedule
         }
-        alarms = situation.alarms + alarms
-        return Decision(to_iso(now_s), situation, situation.state, plan, setpoints, alarms)
+        if rung.plan:
+            until_s = float(problem.horizon.ends_s[steps - 1])
+            state = state.model_copy(update={"planned_until_s": until_s})
+        alarms = situation.alarms + rung.alarms
+        return Decision(
+            to_iso(now_s), situation, state, rung.plan, setpoints, alarms, status=rung.status
+        )
 
 
 def make_setpoint(commands: list[Command], horizon: Horizon, now_s: float) -> Setpoint:

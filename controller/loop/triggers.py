@@ -23,6 +23,12 @@ class Triggers:
         """A flapping device or a chatty feed must not keep the solver busy, so these wait a bit."""
         self._want(reason, max(time.monotonic() + _GATHERING_S, self._last_taken + _LEAST_PAUSE_S))
 
+    def forget_early(self) -> None:
+        """A plan is beginning, and will see all that has happened so far."""
+        with self._changed:
+            if "scheduled" not in self._reasons:
+                self._reasons, self._due = {}, math.inf
+
     def close(self) -> None:
         with self._changed:
             self._closed = True

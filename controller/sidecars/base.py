@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
 class Sidecar:
     """It may read the service's `site`, `broker`, `clock`, `history`, `alarms` and `decision`, and
-    its `observations` while holding `lock`. It reports trouble through `state_troubles`."""
+    its `observations` while holding `lock`. It reports trouble through `state_troubles`, and
+    hands in outside values through `take_series`."""
 
     def __init__(self, service: "Service") -> None:
         self.service = service
@@ -22,5 +23,5 @@ class Sidecar:
         """Claim what it needs. An `InputError` here keeps the service from starting."""
 
     def run(self, stop: threading.Event) -> None:
-        """Work until `stop` is set."""
+        """Work until `stop` is set. After an error it is called again, with an alarm."""
         raise NotImplementedError

@@ -1,12 +1,15 @@
 """Keeps the InfluxDB outbox empty."""
 
+import math
 import threading
+import time
 
 from controller.sidecars.base import Sidecar
 from devices.errors import HubkeeperError
+from devices.instants import HOUR_S
 
 _PAUSE_S = 1.0
-_LONGEST_PAUSE_S = 30.0
+_LONGEST_PAUSE_S = 10.0
 
 
 class InfluxSidecar(Sidecar):
@@ -18,6 +21,7 @@ class InfluxSidecar(Sidecar):
 
         assert self.site.influxdb is not None
         self._exporter = InfluxExporter(self.site.influxdb, self.site.id, self.service.history)
+        self._rejected, self._rejected_at = 0, -math.inf
 
     def run(self, stop: threading.Event) -> None:
         """After `stop`, one last batch is sent."""
@@ -33,8 +37,16 @@ class InfluxSidecar(Sidecar):
                 self.service.state_troubles("influxdb", {"influxdb": message})
             else:
                 pause_s = _PAUSE_S
-                self.service.state_troubles("influxdb", {})
+                self.service.state_troubles("influxdb", self._rejections())
         self._exporter.close()
+
+    def _rejections(self) -> dict[str, str]:
+        """They stay an alarm for an hour after the last."""
+        if self._exporter.rejected_lines != self._rejected:
+            self._rejected, self._rejected_at = self._exporter.rejected_lines, time.monotonic()
+        if time.monotonic() - self._rejected_at > HOUR_S:
+            return {}
+        return {"rejected": f"InfluxDB has rejected {self._rejected} lines; the log says why."}
 
 
 SIDECAR = InfluxSidecar

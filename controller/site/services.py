@@ -27,7 +27,10 @@ def secret(variable: str | None) -> str | None:
         return None
     if not os.environ.get(variable):
         raise InputError(f"the site file takes a secret from {variable}, which is not set")
-    return os.environ[variable]
+    # An HTTP library would quote the whole header in its complaint about such a character.
+    if not (value := os.environ[variable].strip("\r\n")).isprintable():
+        raise InputError(f"the secret in {variable} holds a line break or a control character")
+    return value
 
 
 class MqttSettings(Section):
@@ -100,3 +103,7 @@ class HistorySettings(Section):
 
     file: str = "history.db"
     """Its path, relative to the site file."""
+    keep_days: Annotated[int, Field(strict=True, ge=1, le=36500)] = 35
+    """How long single readings, set-points, forecasts, plans and alarms are kept."""
+    billing_days: Annotated[int, Field(strict=True, ge=45, le=36500)] = 1100
+    """How long step means, prices, bids and commitments are kept: all that bills rest on."""

@@ -1,0 +1,156 @@
+"""Checks a plan against the nameplates, with arithmetic that owes nothing to the model."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from devices.errors import HubkeeperError
+from devices.fields import CARRIERS, Carrier
+from devices.instants import HOUR_S
+from devices.kinds.base import Kind
+from devices.kinds.conduit import Conduit
+from devices.kinds.converter import Converter
+from devices.kinds.generator import CombinedHeatAndPower, Engine
+from devices.kinds.grid import Grid
+from devices.kinds.renewable import Renewable
+from devices.kinds.storage import Storage
+from devices.kinds.vent import Vent
+
+Quantities = Mapping[str, Floats]
+Finding = tuple[str, Flags]
+"""What is wrong, and in which scenarios and steps."""
+
+# Plans do not own up to a shortfall below 0.01 kW.
+_LEAST_TOLERANCE = 0.02
+_RELATIVE_TOLERANCE = 1e-4
+
+
+class UnsoundPlanError(HubkeeperError):
+    """The plan must not be used."""
+
+
+def check_plan(plan: Plan, problem: Problem) -> None:
+    arrays = [values for each in plan.outcomes.values() for values in each.values()]
+    arrays += [np.array([plan.objective, plan.expected_cost]), *plan.marginal_prices.values()]
+    if not all(np.isfinite(values).all() for values in arrays):
+        raise UnsoundPlanError("the plan holds a number that is not finite")
+    for trouble, wrong in _findings(plan, problem):
+        if wrong.any():
+            step = int(np.flatnonzero(np.atleast_2d(wrong).any(axis=0))[0])
+            when = problem.site.timeline.local_text(plan.horizon.starts_s[step])
+            raise UnsoundPlanError(f"the plan failed its check: {trouble} at {when}")
+
+
+def _findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
+    for name, kind in problem.site.devices.items():
+        if name not in plan.outcomes:
+            if isinstance(kind, Engine | Storage | Converter | Grid):
+                yield f"{name} is missing", np.ones(1, dtype=bool)
+            continue
+        quantities = plan.outcomes[name]
+        for key, (low, high) in _ranges(kind).items():
+            if key in quantities:
+                outside = _above(quantities[key], high) | _above(low, quantities[key])
+                yield f"{key} of {name} is outside {low:g} to {high:g}", outside
+        if isinstance(kind, Storage):
+            yield from _store_findings(name, kind, quantities, problem)
+        elif isinstance(kind, Engine) and name not in problem.dropped_out:
+            yield from _engine_findings(name, kind, quantities["power_kw"], problem)
+    yield from _balance_findings(plan, problem)
+
+
+def _ranges(kind: Kind) -> dict[str, tuple[float, float]]:
+    if isinstance(kind, Grid):
+        limits_kw = kind.export_limit_kw, kind.import_limit_kw
+        export_kw, import_kw = (np.inf if limit is None else limit for limit in limits_kw)
+        return {"power_kw": (-export_kw, import_kw)}
+    return {"power_kw": (0.0, kind.capacity_kw)} if isinstance(kind, Renewable) else kind.limits()
+
+
+def _store_findings(
+    name: str, store: Storage, quantities: Quantities, problem: Problem
+) -> Iterator[Finding]:
+    power_kw, level_kwh = quantities["power_kw"], quantities["level_kwh"]
+    start_kwh, hours = problem.states[name]["level_kwh"], problem.horizon.hours
+    kept_kwh = _before(level_kwh, start_kwh) * (1 - store.decay_per_hour) ** hours
+    loss_factor = np.where(power_kw > 0, 1 / store.discharge_efficiency, store.charge_efficiency)
+    expected_kwh = kept_kwh - hours * power_kw * loss_factor
+    astray = _above(level_kwh, expected_kwh) | _above(expected_kwh, level_kwh)
+    yield f"the level of {name} does not follow from its power", astray
+    # A level that was measured outside its range, or decays out of it, may go no further out.
+    lowest_kwh = min(start_kwh, store.minimum_kwh) * (1 - store.decay_per_hour) ** hours.cumsum()
+    outside = _above(lowest_kwh, level_kwh) | _above(level_kwh, max(start_kwh, store.highest_kwh))
+    yield f"{name} leaves its range of levels", outside
+
+
+def _engine_findings(
+    name: str, engine: Engine, power_kw: Floats, problem: Problem
+) -> Iterator[Finding]:
+    state, horizon = problem.states[name], problem.horizon
+    first_kw = state["on"] * min(max(state["power_kw"], engine.minimum_kw), engine.capacity_kw)
+    before_kw = _before(power_kw, first_kw)
+    runs, ran = power_kw > engine.minimum_kw / 2, before_kw > engine.minimum_kw / 2
+    too_low = _above(power_kw, 0.0) & _above(engine.minimum_kw, power_kw)
+    yield f"{name} runs below its minimum load", too_low
+    if engine.ramp_kw_per_hour:
+        ramp_kw = engine.ramp_kw_per_hour * horizon.hours
+        allowed_kw = np.where(runs == ran, ramp_kw, np.maximum(ramp_kw, engine.minimum_kw))
+        yield f"{name} ramps too fast", _above(abs(power_kw - before_kw), allowed_kw)
+    # Up and down times count in whole steps, as if a plan in mid-step had begun with its step.
+    switches_s = np.where(runs != ran, horizon.ends_s - problem.site.timeline.step_s, -np.inf)
+    since_s = _before(np.maximum.accumulate(switches_s, axis=1), -np.inf)
+    since_s = np.where(np.isfinite(since_s), since_s, state["since_s"])
+    least_hours = np.where(ran, engine.minimum_uptime_hours, engine.minimum_downtime_hours)
+    too_soon = (runs != ran) & (horizon.starts_s + 1 < since_s + least_hours * HOUR_S)
+    yield f"{name} breaks its minimum up or down time", too_soon & (least_hours > 0)
+
+
+def _balance_findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
+    flows: dict[Carrier, list[Floats]] = {carrier: [] for carrier in CARRIERS}
+    for name, kind in problem.site.devices.items():
+        if name in plan.outcomes:
+            for carrier, flow_kw in _flows_kw(kind, plan.outcomes[name]).items():
+                flows[carrier].append(flow_kw)
+    conceded = {(each.subject, each.code) for each in plan.concessions}
+    for carrier, flows_kw in flows.items():
+        supply_kw = np.sum([flow_kw.clip(min=0) for flow_kw in flows_kw], axis=0)
+        demand_kw = supply_kw - np.sum(flows_kw, axis=0)
+        if (f"{carrier} balance", "unmet") not in conceded:
+            yield f"more {carrier} is used than supplied", _above(demand_kw, supply_kw)
+        if (f"{carrier} balance", "surplus") not in conceded:
+            yield f"more {carrier} is supplied than used", _above(supply_kw, demand_kw)
+
+
+def _flows_kw(kind: Kind, quantities: Quantities) -> dict[Carrier, Floats]:
+    """What a device puts into each balance."""
+    match kind:
+        case Storage() | Grid():
+            return {kind.carrier: quantities["power_kw"]}
+        case Vent():
+            return {kind.carrier: -quantities["power_kw"]}
+        case Conduit():
+            return {kind.carrier: -quantities["loss_kw"]}
+        case CombinedHeatAndPower():
+            power_kw = quantities["power_kw"]
+            thermal_kw = kind.thermal_kw_per_kw * power_kw
+            return {"electricity": power_kw, kind.thermal_carrier: thermal_kw}
+        case Converter() if kind.source:
+            return {kind.product: quantities["power_kw"], kind.source: -quantities["input_kw"]}
+    signs = dict.fromkeys(kind.needs(), -1) | dict.fromkeys(kind.supplies(), 1)
+    return {
+        carrier: sign * quantities[f"{carrier}_kw" if f"{carrier}_kw" in quantities else "power_kw"]
+        for carrier, sign in signs.items()
+    }
+
+
+def _before(values: Floats, first: float) -> Floats:
+    """Each step's predecessor."""
+    return np.column_stack([np.full(len(values), first), values[:, :-1]])
+
+
+def _above(value: Floats | float, limit: Floats | float) -> Flags:
+    size = np.minimum(np.abs(value), np.abs(limit))
+    return np.asarray(np.subtract(value, limit) > _LEAST_TOLERANCE + _RELATIVE_TOLERANCE * size)
