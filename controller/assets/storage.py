@@ -16,6 +16,8 @@ from devices.messages import Command
 # Shares of the usual price.
 _TIE_BREAK = 1e-4
 _PRICE_TOLERANCE = 2e-3
+# A share of the penalty price: more than foresight could gain, and far less than unmet demand.
+_STRAY_SHARE = 3e-3
 
 
 class StorageAsset(Asset[Storage]):
@@ -57,7 +59,6 @@ class StorageAsset(Asset[Storage]):
 
     def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
         store = self.kind
-        # In `follow` the band is what all scenarios share; the power within it adapts.
         commitment: Commitment = "first" if store.setpoint == "power" else "none"
         charge_kw = equations.decide(
             "charge_kw",
@@ -70,6 +71,8 @@ class StorageAsset(Asset[Storage]):
             commitment=commitment,
         )
         equations.exclude(charge_kw, discharge_kw)
+        if store.setpoint == "follow" and self.site.connection(store.carrier):
+            self._share_first_step(equations, discharge_kw[0] - charge_kw[0])
         if store.wear_price:
             equations.pay(lambda _: store.wear_price, lambda t: charge_kw[t] + discharge_kw[t])
         # Among equally good plans, rest; failing that, charge late and discharge early. The plan
@@ -82,6 +85,23 @@ class StorageAsset(Asset[Storage]):
             lambda p: _TIE_BREAK * p.usual_price * (1 + lateness), discharge_kw.__getitem__
         )
         return charge_kw, discharge_kw
+
+    def _share_first_step(self, equations: Equations, power_kw: Expression) -> None:
+        """What it buys or sells now is chosen before the future shows, so it hedges.
+
+        It strays from that only where the connection cannot take up the difference: a store that
+        follows the meter does so by itself.
+        """
+        store = self.kind
+        shared_kw = equations.decide(
+            "shared_kw", -store.charge_kw, store.discharge_kw, commitment="first", size=1
+        )
+        stray_kw = equations.decide("stray_kw", size=2)
+        price = equations.given_once(lambda p: _STRAY_SHARE * p.penalty_price * p.horizon.hours[0])
+        equations.model.steering.append(price * stray_kw[0] + price * stray_kw[1])
+        equations.require(
+            "shared", lambda _: power_kw - shared_kw[0] - stray_kw[0] + stray_kw[1] == 0, size=1
+        )
 
     def _keep_in_range(self, equations: Equations, level_kwh: Variable) -> None:
         store = self.kind
@@ -148,12 +168,15 @@ class StorageAsset(Asset[Storage]):
         taking_price = value * store.charge_efficiency - store.wear_price
         low_kw, high_kw = -store.charge_kw, store.discharge_kw
         if meter:
-            if meter.import_price[t] < giving_price - tolerance:
-                buys = meter.import_price[t] <= taking_price + tolerance and meter.power_kw[t] > 0
-                high_kw = min(power_kw, 0.0) if buys else 0.0
-            if meter.export_price[t] > taking_price + tolerance:
-                sells = meter.export_price[t] >= giving_price - tolerance and meter.power_kw[t] < 0
-                low_kw = max(power_kw, 0.0) if sells else 0.0
+            importing, exporting = meter.power_kw[t] > 0, meter.power_kw[t] < 0
+            if power_kw < 0 and importing and meter.import_price[t] <= taking_price + tolerance:
+                high_kw = power_kw
+            elif meter.import_price[t] < giving_price - tolerance:
+                high_kw = 0.0
+            if power_kw > 0 and exporting and meter.export_price[t] >= giving_price - tolerance:
+                low_kw = power_kw
+            elif meter.export_price[t] > taking_price + tolerance:
+                low_kw = 0.0
         return Command(
             mode="follow",
             power_kw=min(max(power_kw, low_kw), high_kw),
