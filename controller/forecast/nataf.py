@@ -36,7 +36,7 @@ def frozen(marginal: Marginal) -> tuple[Any, float, float]:
             f"{marginal.name!r} is no continuous distribution of scipy.stats; "
             "try norm, lognorm, uniform, rayleigh, weibull_min or beta"
         )
-    if len(marginal.shapes) != family.numargs:
+    if len(marginal.shapes) != len(family.shapes.split(",") if family.shapes else ()):
         raise ValueError(f"{marginal.name} needs `shapes: [{family.shapes or ''}]`")
     distribution = family(*marginal.shapes)
     mean, deviation = float(distribution.mean()), float(distribution.std())

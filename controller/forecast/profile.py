@@ -12,6 +12,7 @@ from controller.arrays import Flags, Floats
 
 _HALF_LIFE_DAYS = 6.0
 _OTHER_DAY_TYPE_WEIGHT = 0.15
+_FEWEST_DAYS_OF_A_TYPE = 3
 _TYPICAL_WEIGHT = 0.5
 _USUAL_PERSISTENCE_PER_HOUR = 0.8
 _PERSISTENCE_PRIOR_HOURS = 24.0
@@ -59,13 +60,28 @@ def _usual_days(past: PastDays) -> Floats:
     weekends = (recency @ (both * past.weekend[:days]))[:, :, :, None]
     target_is_weekend = past.weekend[np.arange(days + 1)[:, None] + np.arange(ahead)]
     alike = np.where(target_is_weekend, weekends, every_day - weekends)
-    other = np.where(past.day_type_matters, _OTHER_DAY_TYPE_WEIGHT, 1.0)[:, None, None, None]
+    other = np.where(past.day_type_matters, _other_type_weight(past), 1.0)[:, None, None, None]
     total, weight = alike + other * (every_day - alike)
     typical = np.repeat(past.typical[:, None, :1], days + 1, axis=1).repeat(ahead, axis=2)
     typical[:, days] = past.typical[:, 1:]
     # The site file's day is all there is at first, and fades out within a week.
     prior = _TYPICAL_WEIGHT * np.exp(-2 * weight)
     return np.asarray((total + prior * typical) / (weight + prior))
+
+
+def _other_type_weight(past: PastDays) -> Floats:
+    """What a weekday counts for in a weekend's forecast, and the reverse: the less, the further
+    the two lie apart compared with how far days of one type scatter."""
+    known, weekend = ~np.isnan(past.values), past.weekend[: past.values.shape[1]]
+    chosen = np.stack([known & weekend, known & ~weekend])
+    counts = chosen.sum(axis=2).clip(min=1)
+    means = np.where(chosen, past.values, 0.0).sum(axis=2) / counts
+    squares = (np.where(chosen, past.values - means[:, :, None], 0.0) ** 2).sum(axis=(0, 2))
+    scatter = (squares / (counts.sum(axis=0) - 2).clip(min=1)).mean(axis=1) + 1e-12
+    by_chance = scatter * (1 / counts).sum(axis=0).mean(axis=1)
+    apart = (((means[0] - means[1]) ** 2).mean(axis=1) - by_chance).clip(min=0)
+    is_told = counts.mean(axis=2).min(axis=0) >= _FEWEST_DAYS_OF_A_TYPE
+    return np.where(is_told, scatter / (scatter + _HALF_LIFE_DAYS * apart), _OTHER_DAY_TYPE_WEIGHT)
 
 
 def _scale(misses: Floats, typical: Floats) -> Floats:

@@ -1,0 +1,88 @@
+import pytest
+
+from hubkeeper.examples import example_names
+from tests.support.commands import hubkeeper
+
+SITE = """\
+id: home
+timezone: Europe/Berlin
+series:
+  load_kw: {typical: 2}
+devices:
+  grid: {kind: grid, import_price: 0.3}
+  house: {kind: load, power_kw: load_kw}
+  battery:
+    kind: storage
+    capacity_kwh: 10
+    charge_kw: 5
+    discharge_kw: 4
+"""
+
+
+def check(tmp_path, text, *arguments):
+    (tmp_path / "site.yaml").write_text(text)
+    return hubkeeper("check", tmp_path / "site.yaml", *arguments)
+
+
+@pytest.mark.parametrize(
+    ("written", "instead", "place", "mend"),
+    [
+        ("capacity_kwh", "capacty_kwh", ":10: devices.battery.capacty_kwh", "mean capacity_kwh?"),
+        ("capacity_kwh: 10", "capacity_wh: 9000", ":10: ", "write capacity_kwh: 9"),
+        ("capacity_kwh: 10", "capacity_kwh: 10 kWh", ":10: ", "write the number alone"),
+        ("capacity_kwh: 10", "capacity_kwh: -1", "battery.capacity_kwh", "greater than"),
+        ("capacity_kwh: 10", "capacity_kwh: .nan", "battery.capacity_kwh", "finite"),
+        ("    discharge_kw: 4\n", "", "battery.discharge_kw", "required"),
+        ("kw: 4", "kw: 4\n    charge_efficiency: 95", ":13: ", "95"),
+        ("kw: 4", "kw: 4\n    initial_kwh: 11", "devices.battery", "above capacity_kwh"),
+        ("kind: storage", "kind: storrage", "devices.battery", "storage"),
+        ("kind: load,", "kind: load, carrier: heat,", ":7: devices.house", "add a boiler"),
+        ("power_kw: load_kw", "power_kw: lod_kw", "house.power_kw", "did you mean load_kw?"),
+        ("{typical: 2}", "{}", ":4: series.load_kw", "give `typical`"),
+        ("0.3", '"0,3"', "grid.import_price", "decimal point"),
+        ("Europe/Berlin", "Berlin", ":2: timezone", "Europe/Berlin"),
+        ("id: home", "id: home/#", ":1: id", "letters"),
+        ("id: home", "id: home\nmqtt: {password: hunter2}", "mqtt.password", "password_env"),
+        ("id: home", "id: home\nid: again", ":2: ", "duplicate"),
+        ("    charge_kw", "\tcharge_kw", ":11: ", "tab"),
+    ],
+)
+def test_a_fault_gives_the_file_the_key_and_the_mend(tmp_path, written, instead, place, mend):
+    result = check(tmp_path, SITE.replace(written, instead))
+    assert result.code == 2
+    assert result.err.startswith(str(tmp_path / "site.yaml"))
+    assert place in result.err
+    assert mend in result.err
+    assert "hunter2" not in result.err
+
+
+def test_all_faults_are_listed_at_once(tmp_path):
+    result = check(tmp_path, SITE.replace(": 5", ": -5").replace("Europe/", "Moon/"))
+    assert len(result.err.splitlines()) == 2
+
+
+def test_a_setting_overrides_the_file_and_is_blamed_for_its_own_fault(tmp_path):
+    assert check(tmp_path, SITE, "--set", "devices.battery.charge_kw=7").code == 0
+    assert "(--set): horizon.hours" in check(tmp_path, SITE, "--set", "horizon.hours=0").err
+    assert "KEY=VALUE" in check(tmp_path, SITE, "--set", "horizon").err
+
+
+def test_a_missing_file_is_named(tmp_path):
+    result = hubkeeper("check", tmp_path / "absent.yaml")
+    assert (result.code, "absent.yaml" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("example", example_names())
+def test_every_example_is_written_whole_and_passes(tmp_path, example):
+    assert hubkeeper("init", example, tmp_path).code == 0
+    assert hubkeeper("check", tmp_path / "site.yaml").code == 0
+
+
+def test_init_overwrites_nothing(tmp_path):
+    (tmp_path / "site.yaml").write_text("mine")
+    assert hubkeeper("init", "neighbourhood", tmp_path).code == 2
+    assert (tmp_path / "site.yaml").read_text() == "mine"
+
+
+def test_init_lists_the_examples_for_an_unknown_one(tmp_path):
+    assert "multi-energy" in hubkeeper("init", "castle", tmp_path).err
