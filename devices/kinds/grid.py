@@ -31,7 +31,8 @@ class Grid(Kind):
         size_kw = LARGEST_POWER_KW
         if self.import_limit_kw:
             size_kw = 10 * max(self.import_limit_kw, self.export_limit_kw or 0.0)
-        return {"power_kw": power_reading(size_kw, -size_kw)}
+        connected = Reading(0, 1, required=False)
+        return {"power_kw": power_reading(size_kw, -size_kw), "connected": connected}
 
     def supplies(self) -> tuple[Carrier, ...]:
         return () if self.import_limit_kw == 0 else (self.carrier,)

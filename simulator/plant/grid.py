@@ -20,6 +20,7 @@ class GridPhysics(Physics[Grid]):
     def carry(self, import_kw: float) -> float:
         """Take on the site's import, and return what is still missing."""
         self.readings["power_kw"] = 0.0 if self.outage else import_kw
+        self.readings["connected"] = float(not self.outage)
         return import_kw - self.readings["power_kw"]
 
     def finish(self, served: Mapping[Carrier, float]) -> float:
