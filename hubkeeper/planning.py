@@ -22,6 +22,7 @@ from controller.site.model import Site
 from controller.strategies import make_solver
 from devices.errors import InputError
 from devices.instants import DAY_S
+from hubkeeper.curtailment import read_extreme, with_curtailment
 
 
 def plan(
@@ -29,10 +30,13 @@ def plan(
     series: str | os.PathLike[str] | None = None,
     at: str | None = None,
     certain: bool = False,
+    extreme: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
     problem, warnings = pose_problem(site, series, at, certain)
-    return describe_plan(make_solver(site).plan(problem), site, warnings)
+    scenario = None if extreme is None else read_extreme(problem, extreme)
+    result = make_solver(site).plan(problem)
+    return with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
 
 
 def pose_problem(

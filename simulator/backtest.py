@@ -55,7 +55,8 @@ def run_backtest(
             running_costs[name].append(plants[name].cost)
             progress(name, done, steps)
         for actor in loop.actors if policy is controller else ():
-            findings |= actor.findings(start_s, end_s, progress)
+            found = actor.findings(start_s, end_s, progress)
+            findings |= found | {"remarks": findings.get("remarks", []) + found.get("remarks", [])}
     progress("foresight", 0, 1)
     costs = {name: plant.cost for name, plant in plants.items()}
     costs["foresight"] = foresight_cost(world, start_s, end_s)

@@ -131,10 +131,13 @@ class EngineAsset(Asset[Engine]):
         on = schedule["on"] > 0.5 if "on" in schedule else np.ones(len(plan.horizon), dtype=bool)
         powers_kw = (schedule["power_kw"].clip(engine.minimum_kw, engine.capacity_kw) * on).tolist()
         costs = np.atleast_2d(self._fuel_cost_per_kwh(problem)).mean(axis=0)
-        return [self._command(bool(on[t]), powers_kw[t], costs[t]) for t in range(steps)]
+        follows = self._follows_meter or problem.is_islanded("electricity")
+        return [
+            self._command(follows and bool(on[t]), powers_kw[t], costs[t]) for t in range(steps)
+        ]
 
-    def _command(self, on: bool, power_kw: float, cost_per_kwh: float | None) -> Command:
-        if not (on and self._follows_meter):
+    def _command(self, follows: bool, power_kw: float, cost_per_kwh: float | None) -> Command:
+        if not follows:
             return Command(mode="power", power_kw=power_kw)
         if self.kind.meter_carrier() != "electricity":
             cost_per_kwh = 0.0  # Following the thermal load means serving it before all others.
@@ -145,16 +148,18 @@ class EngineAsset(Asset[Engine]):
         )
 
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
-        """A CHP runs for the thermal load; any engine runs where there is no grid."""
+        """A CHP runs for the thermal load; any engine runs on an island."""
         engine, wanted_kw = self.kind, 0.0
         if isinstance(engine, CombinedHeatAndPower):
             load_kw = metered_thermal_load_kw(observations, engine.thermal_carrier, now_s)
             wanted_kw = load_kw / engine.thermal_kw_per_kw
-        on = wanted_kw > engine.minimum_kw or self.site.connection("electricity") is None
+        connection = self.site.connection("electricity")
+        islanded = connection is None or connection[0] in observations.outages(now_s)
+        on = wanted_kw > engine.minimum_kw or islanded
         if now_s < self._free_from_s(state):
             on = bool(state["on"])
         power_kw = min(max(wanted_kw, engine.minimum_kw), engine.capacity_kw)
-        return self._command(on, power_kw * on, None)
+        return self._command(on and (self._follows_meter or islanded), power_kw * on, None)
 
 
 def _recent(switch: Variable, t: int, steps: int) -> Expression:

@@ -1,5 +1,7 @@
 """A connection: import and export at their prices, within limits, with a monthly peak charge."""
 
+from functools import partial
+
 import numpy as np
 
 from controller.arrays import Floats
@@ -13,9 +15,10 @@ from devices.profiles import quantity_of
 
 class GridAsset(Asset[Grid]):
     def initial_state(self) -> DeviceState:
-        return {"peak_kw": 0.0, "month": -1.0}
+        return {"peak_kw": 0.0, "month": -1.0, "connected": 1.0}
 
     def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        state = state | {"connected": float(self.name not in observations.outages(now_s))}
         if not self.kind.peak_price_per_kw:
             return state
         timeline = self.site.timeline
@@ -25,21 +28,30 @@ class GridAsset(Asset[Grid]):
         finished = steps[:-1][months[:-1] == months[-1]]
         means_kw = np.nan_to_num(observations.step_means(self.name, "power_kw", finished))
         before_kw = state["peak_kw"] if state["month"] == months[-1] else 0.0
-        return {"peak_kw": float(means_kw.max(initial=before_kw)), "month": float(months[-1])}
+        peak_kw = float(means_kw.max(initial=before_kw))
+        return state | {"peak_kw": peak_kw, "month": float(months[-1])}
 
     def formulate(self, equations: Equations) -> None:
         grid = self.kind
-        import_kw = equations.decide("import_kw", upper=lambda p: _limit(p, grid.import_limit_kw))
-        export_kw = equations.decide("export_kw", upper=lambda p: _limit(p, grid.export_limit_kw))
+        import_kw = equations.decide("import_kw", upper=partial(self._limit, grid.import_limit_kw))
+        export_kw = equations.decide("export_kw", upper=partial(self._limit, grid.export_limit_kw))
         equations.exclude(import_kw, export_kw)
         equations.supply(grid.carrier, lambda t: import_kw[t] - export_kw[t])
         equations.pay(lambda problem: problem.values(grid.import_price), lambda t: import_kw[t])
         equations.pay(lambda problem: -problem.values(grid.export_price), lambda t: export_kw[t])
+        if rise := grid.import_price_rise:
+            squared = equations.square("import_squared", import_kw)
+            equations.pay(lambda problem: problem.values(rise).clip(min=0), lambda t: squared[t])
         # At equal prices, importing and exporting at once would otherwise be as good as not.
         equations.steer(lambda problem: 1e-6 * problem.usual_price, lambda t: import_kw[t])
         equations.report("power_kw", lambda t: import_kw[t] - export_kw[t])
         if grid.peak_price_per_kw:
             self._peak_charge(equations, import_kw)
+
+    def _limit(self, limit_kw: float | None, problem: Problem) -> float:
+        if problem.is_islanded(self.kind.carrier):
+            return 0.0
+        return _unreachable_kw(problem) if limit_kw is None else limit_kw
 
     def _peak_charge(self, equations: Equations, import_kw: Variable) -> None:
         """The peak runs on through each month, and is charged as far as it rises."""
@@ -84,10 +96,8 @@ def paid_peak_kw(problem: Problem, name: str, grid: Grid) -> Floats:
     return np.asarray(np.maximum(state["peak_kw"] * (months == state["month"]), expected_kw))
 
 
-def _limit(problem: Problem, limit_kw: float | None) -> float:
-    """The limit, or else a power that the site cannot reach: binaries need a finite bound."""
-    if limit_kw is not None:
-        return limit_kw
+def _unreachable_kw(problem: Problem) -> float:
+    """A power that the site cannot reach: binaries need a finite bound."""
     site = problem.site
     profiles = (item for path, item in site.profiles.items() if quantity_of(path[-1]) == "power")
     varying_kw = sum(float(np.abs(problem.values(profile)).max()) for profile in profiles)

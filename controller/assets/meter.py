@@ -17,16 +17,19 @@ class MeterOutlook:
 
     power_kw: Floats
     import_price: Floats
+    """Of one more kWh."""
     export_price: Floats
     ceiling_kw: list[float | None]
     """The import limit, or the peak that the plan means to stay under."""
     floor_kw: float | None
+    price_rises: bool
+    """Whether the import price depends on the import."""
 
 
 def meter_outlook(plan: Plan, problem: Problem, carrier: Carrier) -> MeterOutlook | None:
-    """None if the carrier has no connection, so that its meter must stay at zero."""
+    """None if the carrier has no working connection, so that its meter must stay at zero."""
     connection = problem.site.connection(carrier)
-    if connection is None:
+    if connection is None or problem.is_islanded(carrier):
         return None
     name, grid = connection
     power_kw = plan.schedule[name]["power_kw"]
@@ -37,12 +40,14 @@ def meter_outlook(plan: Plan, problem: Problem, carrier: Carrier) -> MeterOutloo
         planned_kw = np.array([power_kw[months == month].max() for month in months])
         peak_kw = np.maximum(planned_kw, paid_peak_kw(problem, name, grid))
         ceiling_kw = np.minimum(ceiling_kw, peak_kw)
+    rise = problem.expected(grid.import_price_rise) if grid.import_price_rise else 0.0
     return MeterOutlook(
         power_kw,
-        problem.expected(grid.import_price),
+        problem.expected(grid.import_price) + 2 * rise * power_kw.clip(min=0),
         problem.expected(grid.export_price),
         [None if np.isinf(value) else value for value in ceiling_kw.tolist()],
         None if grid.export_limit_kw is None else -grid.export_limit_kw,
+        grid.import_price_rise is not None,
     )
 
 

@@ -167,7 +167,10 @@ class StorageAsset(Asset[Storage]):
         giving_price = value / store.discharge_efficiency + store.wear_price
         taking_price = value * store.charge_efficiency - store.wear_price
         low_kw, high_kw = -store.charge_kw, store.discharge_kw
-        if meter:
+        if meter and meter.price_rises and meter.power_kw[t] > 0:
+            # Each further kW is worth less than the last, so it gives no more than is planned.
+            high_kw = power_kw
+        elif meter:
             importing, exporting = meter.power_kw[t] > 0, meter.power_kw[t] < 0
             if power_kw < 0 and importing and meter.import_price[t] <= taking_price + tolerance:
                 high_kw = power_kw

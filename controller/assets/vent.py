@@ -18,7 +18,7 @@ class VentAsset(Asset[Vent]):
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         powers_kw = plan.schedule[self.name]["power_kw"][:steps].clip(0, self.kind.capacity_kw)
-        if self.site.connection(self.kind.carrier):
+        if not problem.is_islanded(self.kind.carrier):
             # Following the meter would shed what the plan means to sell.
             return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw.tolist()]
         return [

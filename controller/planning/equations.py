@@ -154,10 +154,16 @@ class Equations:
         self.model.steering.append(self._energy_at(price_per_kwh, power_kw))
 
     def leeway(
-        self, name: str, weight: Source, text: str, tolerance: float = 0.01, size: int | None = None
+        self,
+        name: str,
+        weight: Source,
+        text: str,
+        tolerance: float = 0.01,
+        size: int | None = None,
+        upper: float | Source = math.inf,
     ) -> Variable:
         """Slack for a soft bound, at `weight` × the penalty price a unit. Plans name its use."""
-        slack = self.decide(name, size=size)
+        slack = self.decide(name, upper=upper, size=size)
         penalty = self.given(lambda p: np.multiply(weight(p), p.penalty_price), size)
         self.model.steering.append(total(penalty[index] * slack[index] for index in slack))
         self.model.leeways.append(Leeway((self.owner, name), text, tolerance))

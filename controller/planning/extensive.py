@@ -9,6 +9,7 @@ from controller.arrays import Flags, Floats, Integers
 from controller.planning.problem import Problem
 from controller.planning.program import Program, Rows
 from controller.planning.template import Template
+from devices.kinds.grid import Grid
 
 # With no weight on the mean, the scenarios outside the tail would not be optimised at all.
 _LEAST_EXPECTED_SHARE = 1e-4
@@ -55,7 +56,9 @@ def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
 def shared_decisions(template: Template, problem: Problem) -> Flags:
     """The template's columns that are the same in every scenario."""
     shared = np.zeros(template.width, dtype=bool)
-    about_to_command = problem.tie_first_step and not problem.day_ahead
+    # In an outage, whatever can move follows the meter instead of a planned power.
+    has_outage = any(problem.is_islanded(grid.carrier) for _, grid in problem.site.devices_of(Grid))
+    about_to_command = problem.tie_first_step and not problem.day_ahead and not has_outage
     for key, decision in template.decisions.items():
         span = template.decision_spans[key]
         if decision.commitment == "all":

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Integers
 from controller.forecast.scenarios import Scenarios
 from controller.site.model import Site
 from controller.timeline import Horizon
 from controller.timetables import profile_values
+from devices.fields import Carrier
 from devices.kinds.grid import Grid
 from devices.profiles import Profile, quantity_of
 
@@ -56,6 +57,18 @@ class Problem:
     def expected(self, profile: Profile) -> Floats:
         values = self.values(profile)
         return values if values.ndim == 1 else self.scenarios.probabilities @ values
+
+    @cached_property
+    def local_days(self) -> Integers:
+        return self.site.timeline.local_days(self.horizon.starts_s)
+
+    def is_islanded(self, carrier: Carrier) -> bool:
+        """Whether it must balance within the site: it has no connection, or that is down.
+
+        Nobody knows when an outage will end, so it is taken to outlast the horizon.
+        """
+        connection = self.site.connection(carrier)
+        return connection is None or not self.states[connection[0]].get("connected", 1.0)
 
     @cached_property
     def _price_sizes(self) -> Floats:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import field_validator
+
 from devices.fields import Carrier, NonNegative
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.profiles import Profile, profile_default
@@ -15,6 +17,8 @@ class Grid(Kind):
     """What the network carries."""
     import_price: Profile
     """Paid per kWh imported."""
+    import_price_rise: Profile | None = None
+    """What each kW of a step's mean import adds to the price of all its kWh: a quadratic tariff."""
     export_price: Profile = profile_default(0.0)
     """Earned per kWh exported; it may be negative."""
     import_limit_kw: NonNegative | None = None
@@ -25,6 +29,13 @@ class Grid(Kind):
     """Charged on the highest step-mean import of each local calendar month."""
     expected_peak_kw: NonNegative = 0.0
     """A peak that every month reaches anyway, so that no money is spent to stay below it."""
+
+    @field_validator("import_price_rise")
+    @classmethod
+    def _check_rise(cls, rise: Profile | None) -> Profile | None:
+        if rise and min(rise.table_values(), default=0) < 0:
+            raise ValueError("a price that falls with the import cannot be planned; give 0 or more")
+        return rise
 
     def readings(self) -> dict[str, Reading]:
         # A limit is a contract, not physics: a meter beyond it must still be believed.

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
 
 At = Annotated[
     str | None,
@@ -22,16 +23,20 @@ def command(
     at: At = None,
     certain: Certain = False,
     rule: Rule = None,
+    extreme: ExtremePath = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
     """Make one plan and print it."""
-    site = open_site(site_path, [*(settings or []), *([f"community.rule={rule}"] if rule else [])])
+    settings = [*(settings or []), *parallel_settings(workers, scheduler)]
+    site = open_site(site_path, settings + ([f"community.rule={rule}"] if rule else []))
     from hubkeeper.planning import plan
     from hubkeeper.tables import print_plan
     from hubkeeper.terminal import print_json
 
-    result = plan(site, series, at, certain)
+    result = plan(site, series, at, certain, extreme)
     if as_json:
         print_json(result)
     else:

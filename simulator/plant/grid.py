@@ -30,11 +30,12 @@ class GridPhysics(Physics[Grid]):
         return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
 
     def close_step(self, month: int, month_share: float) -> float:
-        """Check the step's mean against the limits, and return what it adds to the peak charge.
+        """Check the step's mean against the limits, and return what is charged on that mean.
 
-        A part of a month bears its part of the charge, so that short runs compare fairly.
+        A part of a month bears its part of the peak charge, so that short runs compare fairly.
         """
         mean_kw = self._step_kwh / self._step_hours if self._step_hours else 0.0
+        rise = self.conditions.get("import_price_rise", 0.0) * max(mean_kw, 0.0) * self._step_kwh
         self._step_kwh = self._step_hours = 0.0
         limit_kw = self.kind.import_limit_kw if mean_kw > 0 else self.kind.export_limit_kw
         if (
@@ -44,7 +45,8 @@ class GridPhysics(Physics[Grid]):
             self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
         peak_kw, passed = self._months.get(month, (0.0, 0.0))
         self._months[month] = max(peak_kw, mean_kw), passed + month_share
-        return (math.prod(self._months[month]) - peak_kw * passed) * self.kind.peak_price_per_kw
+        added_kw = math.prod(self._months[month]) - peak_kw * passed
+        return rise + added_kw * self.kind.peak_price_per_kw
 
 
 PHYSICS = GridPhysics

@@ -1,0 +1,97 @@
+"""The chosen figures of a sweep, as JSON and as a table with bars."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller.site.checks.base import suggestion
+from devices.errors import InputError
+from hubkeeper.sweeping import Axis, figures_of, label
+from hubkeeper.tables import new_table
+from hubkeeper.terminal import console
+
+_BAR_WIDTH = 20
+
+
+class Summary:
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        outcomes: list[dict[str, Any]],
+        asked: Sequence[str],
+        usual: Sequence[str],
+    ) -> None:
+        sites, *varied = axes
+        self.axes = list(axes) if len(sites) > 1 else varied
+        self.keys = [key for axis in self.axes for key in axis[0]]
+        self.outcomes = outcomes
+        self._unknown = [pattern for pattern in asked if not any(self._pick([pattern]))]
+        self._figures = self._pick([*asked, *(usual if self._unknown or not asked else ())])
+        self.fields = list(dict.fromkeys(field for each in self._figures for field in each))
+
+    def _pick(self, patterns: Sequence[str]) -> list[dict[str, Any]]:
+        return [figures_of(outcome.get("result", {}), patterns) for outcome in self.outcomes]
+
+    def check_fields(self) -> None:
+        if self._unknown:
+            known = dict.fromkeys(field for each in self._pick(["*"]) for field in each)
+            mend = suggestion(self._unknown[0], known) or f"; they have {', '.join(known)}"
+            raise InputError(f"--show {self._unknown[0]}: the results have no such figure{mend}")
+
+    def numbers(self, field: str) -> list[float | None]:
+        """For each run; None where it has no such number."""
+        values = (each.get(field) for each in self._figures)
+        return [value if isinstance(value, int | float) else None for value in values]
+
+    def as_json(self) -> dict[str, Any]:
+        pairs = zip(self.outcomes, self._figures, strict=True)
+        return {"runs": [outcome | {"figures": figures} for outcome, figures in pairs]}
+
+    def rows(self) -> list[list[str]]:
+        """Under the headers `keys` and `fields`."""
+        return [
+            [label(outcome["values"][key]) for key in self.keys]
+            + [_cell(field, figures.get(field)) for field in self.fields]
+            for outcome, figures in zip(self.outcomes, self._figures, strict=True)
+        ]
+
+    def notes(self) -> list[str]:
+        """Errors and warnings; those of only some runs say which."""
+        runs_by_text: dict[str, list[str]] = {}
+        for outcome in self.outcomes:
+            name = ", ".join(f"{key}={label(outcome['values'][key])}" for key in self.keys)
+            failure = [f"It failed: {outcome.get('error')}"]
+            for text in dict.fromkeys(outcome.get("result", {}).get("warnings", failure)):
+                runs_by_text.setdefault(text, []).append(name)
+        return [
+            text if len(names) == len(self.outcomes) else f"With {' or '.join(names)}: {text}"
+            for text, names in runs_by_text.items()
+        ]
+
+    def print(self) -> None:
+        charted = self.fields[0]
+        table = new_table(*self.keys, *self.fields)
+        table.add_column(f"{charted}, least to most", no_wrap=True)
+        for row, bar in zip(self.rows(), _bars(self.numbers(charted)), strict=True):
+            table.add_row(*row, bar)
+        console().print(table)
+        for note in self.notes():
+            console().print(f"Note: {note}")
+
+
+def _cell(field: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else label(value)
+    if field in ("gap", "captured"):
+        return f"{value:.2%}"
+    return f"{value:.4f}" if 1e-4 < abs(value) < 1 else f"{round(value, 2) + 0.0:.2f}"
+
+
+def _bars(numbers: list[float | None]) -> list[str]:
+    known = [round(number, 4) for number in numbers if number is not None]
+    low, high = min(known, default=0.0), max(known, default=0.0)
+    per_unit = (_BAR_WIDTH - 1) / (high - low) if high > low else 0.0
+    mark = "#" if console().options.ascii_only else "█"
+    return [
+        "" if number is None else mark * (1 + round((round(number, 4) - low) * per_unit))
+        for number in numbers
+    ]
