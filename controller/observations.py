@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.arrays import Floats, Integers
-from controller.plausibility import StoreWatch, refusal
+from controller.plausibility import StoreWatch, possible_readings, refusal
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.series.track import Track
 from controller.site.model import Site
@@ -67,7 +67,7 @@ class Observations:
         """The last days' messages for routines, oldest first, by topic below the site's prefix."""
         self.stores = {name: StoreWatch(store) for name, store in site.devices_of(Storage)}
         self._grids = [name for name, _ in site.devices_of(Grid)]
-        self._readings = {name: device.readings() for name, device in site.devices.items()}
+        self._readings = {name: possible_readings(site, name) for name in site.devices}
         self._tracks: dict[tuple[str, str], Track] = {}
         self._meters = {
             series: [(device, reading) for reading in readings]

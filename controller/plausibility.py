@@ -3,13 +3,27 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from controller.site.model import Site
 from devices.instants import HOUR_S
-from devices.kinds.base import Reading
+from devices.kinds.base import Reading, power_reading
+from devices.kinds.load import Load
 from devices.kinds.storage import Storage
 
 # Shares of a store's capacity. Many report their charge in whole percent.
 _TELLING_ENERGY = 0.05
 _TELLING_CHANGE = 0.02
+
+
+def possible_readings(site: Site, name: str) -> dict[str, Reading]:
+    """A device's own ranges. A load with no nameplate cannot draw more than the site could give."""
+    kind = site.devices[name]
+    readings = kind.readings()
+    if isinstance(kind, Load) and kind.capacity_kw is None:
+        connection = site.connection(kind.carrier)
+        import_kw = connection[1].readings()["power_kw"].high if connection else 0.0
+        if (most_kw := site.nameplate_kw + import_kw) < readings["power_kw"].high:
+            return readings | {"power_kw": power_reading(most_kw)}
+    return readings
 
 
 def refusal(name: str, value: object, reading: Reading) -> str | None:

@@ -1,12 +1,16 @@
 """One MQTT connection that reconnects and subscribes again by itself."""
 
+import hashlib
 import logging
 import socket
 import ssl
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -72,6 +76,7 @@ class Link:
         self._status_topic = status_topic
         self.trouble = ""
         """Why it is not connected, once that is known."""
+        client_id += _private_suffix(broker)
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, client_id, clean_session=not durable, manual_ack=durable
         )
@@ -165,6 +170,20 @@ class Link:
         if trouble != self.trouble:
             _log.warning("%s; trying again", trouble)
         self.trouble = trouble
+
+
+@lru_cache(maxsize=16)
+def _private_suffix(broker: Broker) -> str:
+    """A broker hands a session to any user who names its id, so ours must not be guessable."""
+    key = (broker.password or "").encode()
+    if key_file := broker.key_file or broker.certificate_file:
+        with suppress(OSError):  # Signing in says so.
+            key += Path(key_file).read_bytes()
+    if not key:
+        return ""
+    # Slow and short, since the id shows in the broker's log.
+    salt = f"hubkeeper client {broker.username}".encode()
+    return ":" + hashlib.pbkdf2_hmac("sha256", key, salt, 100_000, 6).hex()
 
 
 def _deliver(on_message: Callable[[MQTTMessage], None], message: MQTTMessage) -> None:

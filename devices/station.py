@@ -11,6 +11,7 @@ from paho.mqtt.client import MQTTMessage
 from devices.errors import InputError
 from devices.fields import check_identifier
 from devices.gateway import Gateway
+from devices.instants import CLOCK_TOLERANCE_S
 from devices.kinds.base import LARGEST_POWER_KW
 from devices.messages import Payload, Setpoint, Stored, Telemetry, decode
 from devices.mqtt import Broker, Link
@@ -110,7 +111,10 @@ class Station:
             elif time.monotonic() - self._waiting_since < patience_s:
                 return
             self._waiting_since = time.monotonic()
-            oldest = list(islice(self._backlog.values(), _RESEND_MESSAGES))
+            # Those from before our clock was set back are refused, and would bar the rest.
+            latest_s = self._clock() + CLOCK_TOLERANCE_S
+            sendable = (each for each in self._backlog.values() if each.time <= latest_s)
+            oldest = list(islice(sendable, _RESEND_MESSAGES))
         for telemetry in oldest:
             self._send(telemetry)
 
@@ -130,10 +134,10 @@ class Station:
             self._attempt("commanded", lambda: self.gateway.act(now_s, meter_kw))
 
     def _attempt(self, verb: str, work: Callable[[], None]) -> None:
-        """Hardware that cannot be reached is logged once, not in every cycle."""
+        """No fault of a driver ends the station. It is logged once, not in every cycle."""
         try:
             work()
-        except OSError as error:
+        except Exception as error:
             if verb not in self._troubles:
                 _log.warning("%s cannot be %s: %s", self._device_id, verb, error)
             self._troubles.add(verb)
@@ -157,8 +161,14 @@ class Station:
 
     def _on_stored(self, payload: Payload) -> None:
         oldest = next(iter(self._backlog), None)
-        for time_s in decode(Stored, payload).times:
+        stored = decode(Stored, payload)
+        for time_s in stored.times:
             self._backlog.pop(time_s, None)
+        # The controller agrees with our clock, so what we stamped ahead of it was stamped wrongly.
+        now_s = self._clock()
+        if abs(stored.until - now_s) < CLOCK_TOLERANCE_S < (oldest or 0) - now_s:
+            latest_s = now_s + CLOCK_TOLERANCE_S
+            self._backlog = {at: each for at, each in self._backlog.items() if at <= latest_s}
         if oldest not in self._backlog:
             self._waiting_since = time.monotonic()
 

@@ -66,21 +66,23 @@ def set_aside(path: Path) -> Path:
 
 
 def salvage(damaged: Path, connection: sqlite3.Connection) -> None:
-    """Copy each table from both ends, as far as it can be read."""
+    """Copy each table from both ends, as far as it can be read.
+
+    Each is committed by itself, so that a kill during the long copy of the records spares the rest.
+    """
     with closing(_read_only(damaged)) as source:
         for table, column in _TABLES.items():
             places = ", ".join("?" for _ in connection.execute(f"PRAGMA table_info({table})"))
+            insertion = f"INSERT OR IGNORE INTO {table} VALUES ({places})"
+            connection.execute("BEGIN")
             for direction in ("ASC", "DESC"):
                 with suppress(sqlite3.DatabaseError):
                     rows = source.execute(f"SELECT * FROM {table} ORDER BY {column} {direction}")
-                    connection.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({places})", rows)
+                    connection.executemany(insertion, rows)
                     break
-    # New records may take the ids of lost ones, which the outbox would count as sent.
-    connection.execute(
-        "UPDATE kept SET value = min(CAST(value AS INTEGER), "
-        "(SELECT coalesce(max(id), 0) FROM records)) WHERE key = ?",
-        (OUTBOX_KEY,),
-    )
+            # New records may take the ids of lost ones, so the outbox starts again. That is safe.
+            connection.execute("DELETE FROM kept WHERE key = ?", (OUTBOX_KEY,))
+            connection.commit()
 
 
 def _read_only(path: Path) -> sqlite3.Connection:

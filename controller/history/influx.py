@@ -20,6 +20,11 @@ _log = logging.getLogger(__name__)
 _BATCH_RECORDS = 5000
 _TIMEOUT_MS = 10_000
 _REJECTED = (400, 413, 422)
+_ADVICE = {
+    401: "check the token or password",
+    403: "the token or user may not write there",
+    404: "check the bucket and organisation; before InfluxDB 1.8, set api: v1",
+}
 
 
 class InfluxExporter:
@@ -76,7 +81,10 @@ class InfluxExporter:
         try:
             yield
         except ApiException as error:
-            raise HubkeeperError(f"InfluxDB answered {error.status} {error.reason}") from None
+            advice = _ADVICE.get(error.status, "")
+            raise HubkeeperError(
+                f"InfluxDB answered {error.status} {error.reason}{advice and f' ({advice})'}"
+            ) from None
         except (HTTPError, OSError):
             raise HubkeeperError(f"InfluxDB at {self._settings.url} cannot be reached") from None
 

@@ -65,7 +65,7 @@ class History:
             self.close()
             damaged = set_aside(self.path)
             self.is_damaged = False
-            with self.transaction() as connection:
+            with self._connected() as connection:
                 salvage(damaged, connection)
             return damaged
 

@@ -22,7 +22,7 @@ from controller.routines import make_routines
 from controller.series.files import check_plausible
 from controller.series.samples import Samples
 from devices.errors import InputError
-from devices.instants import DAY_S
+from devices.instants import DAY_S, MINUTE_S
 from devices.messages import Ack, Alarm, Clock, Payload, SeriesUpdate, Status, Telemetry, decode
 from devices.topics import Topics
 
@@ -47,7 +47,7 @@ class Intake:
     stored: dict[str, list[float]] = field(default_factory=dict)
     """For each device, the times of the telemetry that is now on disk."""
     alarms: dict[str, list[Alarm]] = field(default_factory=dict)
-    """For each topic that was heard, what is wrong with its last message."""
+    """For each device that answered a set-point, what is wrong with that."""
     news: list[str] = field(default_factory=list)
     """What calls for a new plan."""
     clock_s: float | None = None
@@ -79,6 +79,7 @@ class Inbox:
         self._shapes = {t: shape for each in routines for t, shape in each.inbound().items()}
         # By wildcard, so that a message for an unknown party raises an alarm.
         self.subscriptions += sorted({topics.of(re.sub("/.+", "/+", t)) for t in self._shapes})
+        self._refused: dict[str, tuple[float | None, str]] = {}
         self._early: deque[MQTTMessage] = deque(maxlen=_EARLY_MESSAGES)
         self._rate_limit = None if isinstance(clock, SimulatedClock) else RateLimit()
         if isinstance(clock, SimulatedClock):
@@ -131,13 +132,23 @@ class Inbox:
         if self._rate_limit and not self._rate_limit.admits(source, len(payload)):
             self.counts["dropped"] += 1
             return
-        intake.alarms[source] = []
         try:
             self._route(levels, payload, intake)
         except Exception as error:  # Whatever one message does, the next must be read.
             self.counts["refused"] += 1
             text = f"A message on {'/'.join(levels)[:120]} was refused: {cause_of(error)}."
-            intake.alarms[source] = [self._alarm("refused", source, text)]
+            self._refused[source] = self._clock.now_s(), text
+
+    def refusals(self) -> dict[str, str]:
+        """The last refusal of each source. It lingers, so that bad among good makes one alarm."""
+        if (now_s := self._clock.now_s()) is not None:
+            linger_s = self._site.control.stale_minutes * MINUTE_S
+            self._refused = {
+                source: (refused_s or now_s, text)
+                for source, (refused_s, text) in self._refused.items()
+                if abs(now_s - (refused_s or now_s)) <= linger_s
+            }
+        return {source: text for source, (_, text) in self._refused.items()}
 
     def floods(self) -> dict[str, str]:
         """A message for each source that has lately sent too much."""
@@ -145,9 +156,6 @@ class Inbox:
             source: f"Over {MESSAGES_PER_S} messages a second arrive on {source}; some are dropped."
             for source in (self._rate_limit.exceeded() if self._rate_limit else ())
         }
-
-    def _alarm(self, code: str, subject: str, message: str) -> Alarm:
-        return Alarm(code=code, subject=subject, message=message, since=self._clock.stamp_s())
 
     def _is_known(self, levels: list[str]) -> bool:
         match levels:
@@ -202,13 +210,12 @@ class Inbox:
         is_repeat = self.acknowledged.get(device) == ack.id or ack.reason == "repeated"
         self.acknowledged[device] = ack.id
         if is_repeat:
-            del intake.alarms[f"devices/{device}/ack"]  # The first answer stands.
-            return
+            return  # The first answer stands.
         self.counts[f"setpoints_{ack.result}"] += 1
         intake.records.append(ack_record(device, ack))
-        if ack.result != "accepted":
-            text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
-            intake.alarms[f"devices/{device}/ack"] = [self._alarm("setpoint", device, text)]
+        text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
+        alarm = Alarm(code="setpoint", subject=device, message=text, since=self._clock.stamp_s())
+        intake.alarms[f"devices/{device}/ack"] = [] if ack.result == "accepted" else [alarm]
 
     def _on_status(self, device: str, payload: Payload, _: Intake) -> None:
         if payload and decode(Status, payload).status == "offline":

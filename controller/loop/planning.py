@@ -109,6 +109,8 @@ class Planning:
                 return
             # Gateways would refuse a second plan for one instant as a repeat.
             if self.decision and self.decision.situation.now_s == now_s:
+                for news in set(reason.split("; ")) - {"scheduled"}:
+                    self.triggers.early(news)
                 return
             self._troubles_seen = self._troubles(self._state, now_s)
             self.triggers.forget_early()

@@ -230,6 +230,7 @@ class Service:
         self.state_troubles("storage", self.recorder.troubles)
         self.state_troubles("broker", {"broker": f"{link.trouble}."} if link.trouble else {})
         self.state_troubles("clock", self.clock.troubles())
+        self.state_troubles("refused", self.inbox.refusals())
         self.state_troubles("flood", self.inbox.floods())
         if (now_s := self.clock.now_s()) is not None:
             self._read_files()
