@@ -1,0 +1,64 @@
+"""When the service plans, and what it commands."""
+
+import pytest
+
+from tests.support.live import alarm, iso, report, small_site, step, stored
+from tests.support.sites import HOUR_S, MONDAY_S
+from tests.support.wire import Tap, serving
+
+
+@pytest.fixture(autouse=True)
+def _no_pause_between_early_plans(monkeypatch):
+    monkeypatch.setattr("controller.loop.triggers._LEAST_PAUSE_S", 0.1)
+    monkeypatch.setattr("controller.loop.triggers._GATHERING_S", 0.1)
+
+
+def prices(*values):
+    edges_s = [MONDAY_S + hour * HOUR_S for hour in range(len(values) + 1)]
+    rows = zip(edges_s, edges_s[1:], values, strict=False)
+    return {"values": [{"from": start, "until": end, "value": value} for start, end, value in rows]}
+
+
+def first_power_kw(tap, plan):
+    setpoint = tap.wait("devices/battery/setpoint", lambda each: each["id"] == plan["id"])
+    return setpoint["schedule"][0]["power_kw"]
+
+
+def test_new_prices_and_a_dropout_each_bring_a_plan_early(tmp_path, mosquitto):
+    with Tap(mosquitto.url) as tap, serving(small_site(tmp_path), mosquitto.url) as service:
+        tap.send("series/price", prices(0.1, 0.5, 0.5, 0.5, 0.5, 0.5))  # Before the time is known.
+        assert first_power_kw(tap, step(tap, 0)) == -20
+
+        tap.send("series/price", prices(0.9, 0.1, 0.1, 0.1, 0.1, 0.1))
+        tap.send("clock", {"time": MONDAY_S + 60})
+        plan = tap.wait("plan", lambda plan: plan["reason"] == "new values of price")
+        assert plan["issued"] == iso(MONDAY_S + 60)
+        assert first_power_kw(tap, plan) > 0
+
+        tap.send("series/price", prices(0.9, 0.1, 0.1, 0.1, 0.1, 0.1))  # No news.
+        tap.send("clock", {"time": MONDAY_S + 120})
+        tap.send("devices/battery/status", {"status": "offline"})
+        plan = tap.wait("plan", lambda plan: plan["reason"] == "battery dropped out")
+        assert first_power_kw(tap, plan) == 0
+        assert "offline" in alarm(tap, "dropped_out", "battery")["message"]
+
+        tap.send("clock", {"time": MONDAY_S + 180})
+        tap.send("devices/battery/status", {"status": "online"})
+        plan = tap.wait("plan", lambda plan: plan["reason"] == "battery is back")
+        assert first_power_kw(tap, plan) > 0
+
+        report(tap, MONDAY_S + 240, grid={"power_kw": 0, "connected": 0})
+        tap.send("clock", {"time": MONDAY_S + 240})
+        tap.wait("plan", lambda plan: plan["reason"] == "grid has an outage")
+        assert "is down" in alarm(tap, "outage", "grid")["message"]
+        assert service.plans == 5
+
+
+def test_in_shadow_it_plans_and_logs_but_commands_nothing(tmp_path, mosquitto):
+    site = small_site(tmp_path, control={"mode": "shadow"})
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url):
+        step(tap, 0)
+        plan = step(tap, 1)
+    assert (plan["shadow"], plan["commanded"], plan["status"]) == (True, [], "optimal")
+    assert not [topic for topic in tap.seen if topic.endswith("setpoint")]
+    assert [each.fields["shadow"] for each in stored(tmp_path, "setpoint")] == [1, 1]
