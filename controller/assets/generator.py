@@ -19,7 +19,9 @@ from devices.messages import Command
 
 class EngineAsset(Asset[Engine]):
     def initial_state(self) -> DeviceState:
-        return {"on": 0.0, "since_s": 0.0, "power_kw": 0.0}
+        state = {"on": 0.0, "since_s": 0.0, "power_kw": 0.0}
+        # One that must run is taken to be running, at a power that is free until it is read.
+        return state | {"on": 1.0, "unread": 1.0} if self.kind.must_run else state
 
     def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
         power = observations.fresh(self.name, "power_kw", now_s)
@@ -28,9 +30,10 @@ class EngineAsset(Asset[Engine]):
         switch = observations.fresh(self.name, "on", now_s)
         on = switch.value > 0.5 if switch else power.value > max(self.kind.minimum_kw / 2, 1e-3)
         since_s = max(state["since_s"], switch.unchanged_since_s if switch else 0.0)
-        if on != bool(state["on"]) and since_s == state["since_s"]:
+        if on != bool(state["on"]) and since_s == state["since_s"] and not state.get("unread"):
             since_s = now_s  # It changed, and we did not see when.
-        return {"on": float(on), "since_s": since_s, "power_kw": power.value if on else 0.0}
+        read = {"on": float(on), "since_s": since_s, "power_kw": power.value if on else 0.0}
+        return read | {"unread": 0.0} if self.kind.must_run else read
 
     def formulate(self, equations: Equations) -> None:
         engine = self.kind
@@ -58,8 +61,8 @@ class EngineAsset(Asset[Engine]):
         engine = self.kind
         on = equations.decide(
             "on",
-            lower=lambda problem: self._held(problem, on=True),
-            upper=lambda problem: self.when_available(problem, 1) - self._held(problem, on=False),
+            lower=self._may_run if engine.must_run else lambda p: self._held(p, on=True),
+            upper=self._may_run,
             integer=True,
             commitment="all",
         )
@@ -83,7 +86,7 @@ class EngineAsset(Asset[Engine]):
     ) -> None:
         """A start or stop may always pass the minimum load, however short the step."""
         rate, minimum_kw = self.kind.ramp_kw_per_hour or 0.0, self.kind.minimum_kw
-        ramp_kw = equations.given(lambda problem: rate * problem.horizon.hours)
+        ramp_kw = equations.given(self._ramp_kw)
         extra_kw = equations.given(lambda p: (minimum_kw - rate * p.horizon.hours).clip(min=0))
         first_kw = equations.given_once(self._power_before_kw)
 
@@ -95,6 +98,15 @@ class EngineAsset(Asset[Engine]):
         start, stop = switches or (None, None)
         equations.require("ramp_up", lambda t: within_ramp(t, 1, start))
         equations.require("ramp_down", lambda t: within_ramp(t, -1, stop))
+
+    def _ramp_kw(self, problem: Problem) -> Floats:
+        ramp_kw = (self.kind.ramp_kw_per_hour or 0.0) * problem.horizon.hours
+        if problem.states[self.name].get("unread"):
+            ramp_kw[0] = self.kind.capacity_kw
+        return ramp_kw
+
+    def _may_run(self, problem: Problem) -> Floats:
+        return self.when_available(problem, 1) - self._held(problem, on=False)
 
     def _steps_in(self, hours: float) -> int:
         return max(math.ceil(hours * HOUR_S / self.site.timeline.step_s - 1e-9), 1)
@@ -155,7 +167,7 @@ class EngineAsset(Asset[Engine]):
             wanted_kw = load_kw / engine.thermal_kw_per_kw
         connection = self.site.connection("electricity")
         islanded = connection is None or connection[0] in observations.outages(now_s)
-        on = wanted_kw > engine.minimum_kw or islanded
+        on = wanted_kw > engine.minimum_kw or islanded or engine.must_run
         if now_s < self._free_from_s(state):
             on = bool(state["on"])
         power_kw = min(max(wanted_kw, engine.minimum_kw), engine.capacity_kw)

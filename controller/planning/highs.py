@@ -41,6 +41,17 @@ class LinearSolver:
     def add_rows(self, rows: Rows) -> None:
         self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.columns), *_entries(rows))
 
+    def set_costs(self, costs: Floats) -> None:
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        columns = np.arange(len(lower), dtype=np.int32)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def reduced_costs(self) -> Floats:
+        """Of the last solution: what each column would add to the objective if it rose by one."""
+        return np.array(self._highs.getSolution().col_dual)
+
     def solve(self) -> Solution | None:
         highs = self._highs
         highs.run()

@@ -42,14 +42,14 @@ def first_tangents(program: Program) -> Rows:
     """A few across each column's range."""
     roots = program.squares[:, :1]
     low, high = (ends[roots].clip(-_FARTHEST, _FARTHEST) for ends in (program.lower, program.upper))
-    return _tangents(program.squares, low + (high - low) * _FIRST_POINTS)
+    return tangents(program.squares, low + (high - low) * _FIRST_POINTS)
 
 
 def tangents_near(program: Program, values: Floats) -> Rows:
-    return _tangents(program.squares, values[program.squares[:, :1]] * _NEAR_POINTS)
+    return tangents(program.squares, values[program.squares[:, :1]] * _NEAR_POINTS)
 
 
-def _tangents(squares: Integers, points: Floats) -> Rows:
+def tangents(squares: Integers, points: Floats) -> Rows:
     """2·a·x − x² ≤ a², at points a as (square, point)."""
     columns, at = np.repeat(squares, points.shape[1], axis=0), points.ravel()
     size = np.maximum(abs(at), 1.0)
@@ -65,7 +65,7 @@ def _solve_by_tangents(program: Program, deadline: float) -> Solution | None:
         last, low = solution, program.squares[undercut(program, solution.values)]
         if not len(low):
             break
-        solver.add_rows(_tangents(low, solution.values[low[:, :1]]))
+        solver.add_rows(tangents(low, solution.values[low[:, :1]]))
     if last is None:
         return None
     values, (roots, squares) = last.values.copy(), program.squares.T

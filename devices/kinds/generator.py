@@ -23,6 +23,8 @@ class Engine(Kind):
     """The fuel's heating value, such as 9.7 for gas priced by the cubic metre."""
     ramp_kw_per_hour: Positive | None = None
     """How fast the output may change, also when starting and stopping. No limit if absent."""
+    must_run: bool = False
+    """Whether every plan keeps it running, at `minimum_kw` or more."""
     start_cost: NonNegative = 0.0
     """Money spent on each start."""
     minimum_uptime_hours: NonNegative = 0.0

@@ -100,3 +100,10 @@ def test_with_a_full_tank_and_no_vent_it_stays_off_and_the_tank_burns_no_heat():
     plan = solve(devices, {"price": [9] * 4})
     assert plan.schedule["chp"]["power_kw"] == approx([0] * 4)
     assert plan.schedule["tank"]["level_kwh"] == approx([50] * 4)
+
+
+def test_one_that_must_run_stays_on_and_ramps_only_from_a_power_that_was_read():
+    engine = {"must_run": True, "minimum_kw": 2, "ramp_kw_per_hour": 3}
+    assert run([9, 1, 1, 1, 1], **engine)[0] == approx([10, 7, 4, 2, 2])
+    read = {"unread": 0, "power_kw": 2}
+    assert run([9, 1, 1], read, **engine)[0] == approx([5, 2, 2])
