@@ -1,26 +1,47 @@
 """The series files of a site: those that it names, and one given with `--series`."""
 
+import logging
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
-from controller.series.reader import SeriesFile, read_series_file
+from controller.series.columns import Wanted
+from controller.series.doubt import as_import, as_site_key, listed
+from controller.series.reader import Request, SeriesFile, read_series_file
 from controller.series.samples import Samples
 from controller.site.checks.base import suggestion
 from controller.site.model import Site
+from controller.site.series import FileFormat
 from devices.errors import InputError
 from devices.profiles import PLAUSIBLE_RANGE
+from devices.units import dimension_of
+
+_log = logging.getLogger(__name__)
+
+
+def wanted_series(site: Site, name: str, header: str | None = None) -> Wanted:
+    # The name comes first: a scaled series may drive a quantity of another kind.
+    named = dimension_of(name)
+    return Wanted(
+        name, site.series_quantities[name] if named in ("other", "energy") else named, header
+    )
 
 
 def read_for_site(site: Site, path: Path) -> SeriesFile:
     """A file whose columns are named after the site's series."""
-    file = read_series_file(path, site.timeline.zone, list(site.series_quantities))
-    if not file.columns:
+    wanted = [wanted_series(site, name) for name in site.series_quantities]
+    file = read_series_file(path, Request(wanted, zone=site.timeline.zone, advice=as_import))
+    if not file.found:
         names = ", ".join(list(site.series_quantities)[:12])
-        raise InputError(f"{path}: it has no column for any of the site's series: {names}")
+        raise InputError(
+            f"{path}: it has no values for any of the site's series ({names}) among its columns "
+            f"{listed(file.headers)}; rename them, or convert it with `hubkeeper import`"
+        )
     for name, samples in file.columns.items():
         check_plausible(site, name, samples, str(path))
+    for note in file.notes:
+        _log.warning("%s: %s", path, note)
     return file
 
 
@@ -34,14 +55,24 @@ def named_files(site: Site) -> dict[Path, dict[str, str]]:
 
 
 def read_named_file(site: Site, path: Path) -> dict[str, Samples]:
-    columns = named_files(site)[path]
-    file = read_series_file(path, site.timeline.zone, list(columns.values()))
-    for name, column in columns.items():
-        if column not in file.columns:
-            mend = suggestion(column, file.headers) or f"; set series.{name}.column"
-            raise InputError(f"{path}: it has no values under {column!r}{mend}")
-        check_plausible(site, name, file.columns[column], str(path))
-    return {name: file.columns[column] for name, column in columns.items()}
+    """Series that share their settings are read in one pass."""
+    requests: dict[str, tuple[FileFormat, list[Wanted]]] = {}
+    for name, column in named_files(site)[path].items():
+        form = site.series[name].file_format()
+        _, wanted = requests.setdefault(form.model_dump_json(), (form, []))
+        wanted.append(wanted_series(site, name, site.series[name].column and column))
+    columns: dict[str, Samples] = {}
+    for form, wanted in requests.values():
+        file = read_series_file(path, Request(wanted, form, site.timeline.zone, as_site_key))
+        for name, *_ in wanted:
+            if name not in file.found:
+                mend = suggestion(name, file.headers) or f"; set series.{name}.column"
+                raise InputError(f"{path}: it has no values under {name!r}{mend}")
+            check_plausible(site, name, file.found[name].samples, str(path))
+        for note in file.notes:
+            _log.warning("%s: %s", path, note)
+        columns |= file.columns
+    return columns
 
 
 def read_named_files(site: Site) -> dict[str, Samples]:

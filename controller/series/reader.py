@@ -1,17 +1,37 @@
-"""Reads a series file: a CSV with a `time` column and one column for each series."""
+"""The one reader of series files: text, workbooks and JSON, as people and portals save them."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
-from controller.arrays import Floats
+from controller.series.columns import Column, ColumnReader, Wanted
+from controller.series.doubt import Advice, UnreadableError, as_flag, quoted
 from controller.series.samples import Samples
+from controller.series.selection import (
+    check_one_source,
+    find_column,
+    keep_rows,
+    source_named,
+    split_scenarios,
+)
+from controller.series.sheets import MAXIMUM_BYTES, read_sheets
+from controller.series.table import Table, find_table
+from controller.series.times import read_times
+from controller.site.series import FileFormat
 from devices.errors import InputError
 from devices.instants import HOUR_S
+
+
+@dataclass(frozen=True)
+class Request:
+    wanted: Sequence[Wanted]
+    form: FileFormat = field(default_factory=FileFormat)
+    zone: tzinfo | None = None
+    """The clock of times that nothing else places."""
+    advice: Advice = as_flag
 
 
 @dataclass(frozen=True)
@@ -20,10 +40,16 @@ class SeriesFile:
 
     source: str
     headers: list[str]
-    columns: dict[str, Samples]
+    found: dict[str, Column]
     """With a `scenario` column, the mean of the scenarios."""
-    scenarios: dict[str, list[Samples]] = field(default_factory=dict)
+    scenarios: dict[str, list[Samples]]
     """With a `scenario` column, each column scenario by scenario."""
+    notes: list[str]
+    """What was assumed or left out, for the user to see."""
+
+    @property
+    def columns(self) -> dict[str, Samples]:
+        return {name: column.samples for name, column in self.found.items()}
 
     @property
     def start_s(self) -> float:
@@ -34,57 +60,86 @@ class SeriesFile:
         return max(float(samples.ends_s[-1]) for samples in self.columns.values())
 
 
-def read_series_file(path: Path, zone: ZoneInfo, wanted: Collection[str]) -> SeriesFile:
+def read_series_file(path: Path, request: Request) -> SeriesFile:
     try:
-        table = pd.read_csv(path, dtype=str, encoding="utf-8-sig", skip_blank_lines=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: it cannot be read as CSV: {error}") from None
-    table = table.dropna(how="all").rename(columns=str.strip)
-    if "time" not in table or table.empty:
-        raise InputError(f"{path}: it needs a `time` column, commas between columns, and rows")
-    names = [name for name in wanted if name in table and table[name].notna().any()]
-    numbers = pd.DataFrame({name: _numbers(path, table[name]) for name in names}, table.index)
-    numbers.insert(0, "time", _times(path, table["time"], zone))
-    headers = list(table.columns)
-    if "scenario" not in table:
-        return SeriesFile(str(path), headers, _samples(path, numbers))
-    parts = [_samples(path, part) for _, part in numbers.groupby(table["scenario"], sort=False)]
-    means = _samples(path, numbers.groupby("time", as_index=False).mean())
-    scenarios = {name: [part[name] for part in parts] for name in names}
-    return SeriesFile(str(path), headers, means, scenarios)
+        with path.open("rb") as file:
+            content = file.read(MAXIMUM_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read: {error.strerror}") from None
+    return read_series(content, str(path), request)
 
 
-def _numbers(path: Path, cells: "pd.Series[str]") -> "pd.Series[float]":
-    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-    if (wrong := cells[cells.notna() & ~np.isfinite(numbers)]).size:
-        line, text = wrong.index[0] + 2, wrong.iloc[0]
-        raise InputError(f"{path}:{line}: {cells.name} is {text!r}, which is not a number")
-    return numbers
+def read_series(content: bytes, source: str, request: Request) -> SeriesFile:
+    try:
+        form = request.form
+        table = keep_rows(find_table(read_sheets(content, form.encoding), form.sheet), form.where)
+        notes = list(table.notes)
+        found, scenarios = _read_table(table, request, notes)
+    except UnreadableError as doubt:
+        raise InputError(doubt.explain(source, request.advice)) from None
+    notes += _gap_notes(found, request.zone or UTC)
+    return SeriesFile(source, table.headers, found, scenarios, list(dict.fromkeys(notes)))
 
 
-def _times(path: Path, cells: "pd.Series[str]", zone: ZoneInfo) -> Floats:
-    times_s = []
-    for index, text in zip(cells.index, cells, strict=True):
-        try:
-            moment = pd.Timestamp.fromisoformat(str(text).strip())
-            times_s.append((moment if moment.tzinfo else moment.tz_localize(zone)).timestamp())
-        except ValueError:
-            advice = "write it as 2026-10-25T02:00:00+01:00"
-            raise InputError(f"{path}:{index + 2}: {text!r} is no clear time; {advice}") from None
-    return np.array(times_s)
+def _read_table(
+    table: Table, request: Request, notes: list[str]
+) -> tuple[dict[str, Column], dict[str, list[Samples]]]:
+    found: dict[str, Column] = {}
+    plain_columns: dict[Wanted, int] = {}
+    for wanted in request.wanted:
+        if wanted.header and (source := source_named(table, wanted.header)):
+            rows = keep_rows(table, source[0])
+            found |= _read_columns(rows, {wanted: table.headers.index(source[1])}, request, notes)
+        elif (index := find_column(table, wanted)) is not None:
+            plain_columns[wanted] = index
+    if not plain_columns:
+        return found, {}
+    if (tables := split_scenarios(table)) is None:
+        return found | _read_columns(table, plain_columns, request, notes), {}
+    parts = [_read_columns(each, plain_columns, request, notes) for each in tables]
+    scenarios = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        for each, part in zip(tables, parts, strict=True):
+            if name not in part:
+                raise UnreadableError(f"this scenario has no values of {name}", each.lines[0])
+        scenarios[name] = [part[name].samples for part in parts]
+        found[name] = parts[0][name]._replace(samples=_mean(scenarios[name]))
+    return found, scenarios
 
 
-def _samples(path: Path, numbers: pd.DataFrame) -> dict[str, Samples]:
-    rows = numbers.drop_duplicates().sort_values("time", kind="stable")
-    if (clash := rows[rows["time"].duplicated(keep=False)]).size:
-        first, second = clash.index[:2] + 2
-        raise InputError(f"{path}: lines {first} and {second} give one time different values")
-    starts_s = rows["time"].to_numpy()
-    gaps_s = np.diff(starts_s)
-    usual_s = float(pd.Series(gaps_s).mode().iloc[0]) if len(gaps_s) else HOUR_S
-    ends_s = starts_s + np.minimum(np.append(gaps_s, usual_s), usual_s)
-    columns = {name: rows[name].to_numpy() for name in rows.columns[1:]}
-    return {
-        name: Samples(starts_s, ends_s, values).where(~np.isnan(values))
-        for name, values in columns.items()
-    }
+def _read_columns(
+    table: Table, indices: dict[Wanted, int], request: Request, notes: list[str]
+) -> dict[str, Column]:
+    times = read_times(table, request.form, request.zone, notes)
+    check_one_source(table, times, set(indices.values()))
+    reader, found = ColumnReader(table, times, request.form, notes), {}
+    for wanted, index in indices.items():
+        if index in times.columns:
+            raise UnreadableError(f"{quoted(table.headers[index])} holds the times, not values")
+        if len((column := reader.read(index, wanted)).samples):
+            found[wanted.name] = column
+        elif wanted.header:
+            raise UnreadableError(f"it has no values under {quoted(table.headers[index])}")
+    return found
+
+
+def _mean(scenarios: list[Samples]) -> Samples:
+    cuts_s = np.unique(np.concatenate([t for s in scenarios for t in (s.starts_s, s.ends_s)]))
+    values = np.array([each.means(cuts_s)[0] for each in scenarios])
+    known = ~np.isnan(values).all(axis=0)
+    return Samples(cuts_s[:-1][known], cuts_s[1:][known], np.nanmean(values[:, known], axis=0))
+
+
+def _gap_notes(found: dict[str, Column], zone: tzinfo) -> list[str]:
+    """One note for all the series that have the same gaps."""
+    names_by_gap: dict[str, list[str]] = {}
+    for name, (samples, *_) in found.items():
+        gaps_s = samples.starts_s[1:] - samples.ends_s[:-1]
+        if len(gaps := np.flatnonzero(gaps_s > 1)):
+            first = datetime.fromtimestamp(samples.ends_s[gaps[0]], zone).isoformat("T", "minutes")
+            gap = f"{gaps_s[gaps].sum() / HOUR_S:.4g} h, first at {first}"
+            names_by_gap.setdefault(gap, []).append(name)
+    return [
+        f"No values of {', '.join(names[:3])}{' and others' if names[3:] else ''} for {gap}."
+        for gap, names in names_by_gap.items()
+    ]

@@ -1,14 +1,76 @@
 """The section that declares a time series."""
 
-from typing import Annotated, Self
+import codecs
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from devices.fields import Section, TimeOfDay
 from devices.profiles import Profile
+from devices.units import UnitName
 
 
-class SeriesSettings(Section):
+def parse_zone(name: str) -> tzinfo:
+    """An IANA name, or a fixed offset such as `+01:00` or `UTC-6`."""
+    if fixed := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; write one like Europe/Berlin") from None
+
+
+class FileFormat(Section):
+    """What a series file does not say of itself. The reader asks for a key when it needs one."""
+
+    timezone: str | None = None
+    """The clock of times for which the file states none: an IANA name, or `UTC+1`. The site's
+    if absent."""
+    unit: UnitName | None = None
+    """The unit of the file's values, such as `W`, `kWh` or `EUR/MWh`. The header's if absent."""
+    counter: bool | None = None
+    """Whether energies are the readings of a cumulative counter."""
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    """The order in a date such as 01/02/2026."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark in a number such as 1,234."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a row's time is the start or the end of its interval."""
+    time_column: str | None = None
+    """The header of the times, where several columns hold some."""
+    where: dict[str, str | int] = Field(default_factory=dict)
+    """Only the rows that have these values under these headers."""
+    sheet: str | None = None
+    """The sheet of a workbook, or the path of the records in JSON."""
+    encoding: str | None = None
+    """The code page of a file that is not Unicode. `cp1252` if absent."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            codecs.BOM_UTF8.decode(name or "cp1252", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a code page; write one like cp1250") from None
+        return name
+
+    def file_format(self) -> "FileFormat":
+        """These keys alone, of a section that has more."""
+        return FileFormat(**{key: getattr(self, key) for key in FileFormat.model_fields})
+
+
+class SeriesSettings(FileFormat):
     """A quantity that changes with time. Its unit is that of the keys that name it."""
 
     known_ahead: bool = False
@@ -23,7 +85,7 @@ class SeriesSettings(Section):
     file: str | None = None
     """A series file that holds it, relative to the site file. It is read again when it changes."""
     column: str | None = None
-    """Its column in that file. The series' name if absent."""
+    """Its header in that file, or a unique part of it. The series' name if absent."""
     simulated_variation: Annotated[float, Field(strict=True, ge=0, le=5)] = 1.0
     """How strongly the simulator varies it around `typical`: 0 not at all, 1 as is usual."""
 
@@ -33,6 +95,7 @@ class SeriesSettings(Section):
             raise ValueError("`typical` must be a number or a timetable, not another series")
         if self.published_at and not self.known_ahead:
             raise ValueError("`published_at` needs `known_ahead: true`")
-        if self.column and not self.file:
-            raise ValueError("`column` needs a `file`")
+        for key in ("column", *FileFormat.model_fields):
+            if getattr(self, key) not in (None, {}) and not self.file:
+                raise ValueError(f"`{key}` needs a `file`")
         return self

@@ -1,0 +1,85 @@
+"""What a column's header says: its name and its unit."""
+
+import re
+import unicodedata
+
+from devices.units import parse_unit
+
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_UNIT_WORDS = 4
+
+
+def plain(text: str) -> str:
+    """Without case, and with one space for any marks between words."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def has_word(header: str, words: str) -> bool:
+    """Whether it has one of the words, which are a regular expression. `HourUTC` has two."""
+    return bool(re.search(rf"\b(?:{words})\b", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))))
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """The header without its unit, and that unit; empty if it names none."""
+    header = unicodedata.normalize("NFKC", header)
+    for match in reversed(list(_BRACKETS.finditer(header))):
+        if unit := match[1] if parse_unit(match[1]) else _unit_among_words(match[1])[1]:
+            return header[: match.start()] + header[match.end() :], unit
+    return _unit_among_words(header)
+
+
+def _unit_among_words(text: str) -> tuple[str, str]:
+    # The end of `GrossConsumptionMWh` is a word of its own.
+    text = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Wh?$)", "_", text)
+    words = list(re.finditer(r"[^\s_,;:()\[\]]+", text))
+    for last in reversed(range(len(words))):
+        for first in range(max(last - _UNIT_WORDS + 1, 0), last + 1):
+            start, end = words[first].start(), words[last].end()
+            if _is_unit(text[start:end], text[:start], text[end:]):
+                return text[:start] + text[end:], text[start:end]
+    # As in `Power/kW` and `Preis-EUR/MWh`.
+    for mark in re.finditer("[-/.]", text):
+        if len(unit := text[mark.end() :]) > 1 and parse_unit(unit):
+            return text[: mark.start()], unit
+    return text, ""
+
+
+def _is_unit(word: str, before: str, after: str) -> bool:
+    if not (unit := parse_unit(word)) or re.match(r"[\s_]*(per|/)", after):
+        return False
+    # A lone letter is more often a phase or a block than a unit.
+    lone_letter = len(word) == 1 and word.isalpha()
+    if lone_letter and (after or re.search(r"phase[\s_]*$", before, re.IGNORECASE)):
+        return False
+    return not lone_letter or unit.dimension == "power" or (word in "cf" and before.endswith("_"))
+
+
+def columns_named(headers: list[str], name: str) -> list[int]:
+    """The columns of a series' name, but for case, marks and unit."""
+    stems = {plain(name), plain(split_unit(name)[0])} - {""}
+    for is_match in (
+        lambda header: header == name,
+        lambda header: plain(header) == plain(name),
+        lambda header: (
+            plain(header).startswith(min(stems, key=len, default=""))
+            and (parts := split_unit(header))[1]
+            and plain(parts[0]) in stems
+        ),
+    ):
+        if found := [index for index, header in enumerate(headers) if is_match(header)]:
+            return found
+    return []
+
+
+def columns_containing(headers: list[str], text: str) -> list[int]:
+    """The columns with that header, or else with it as a part."""
+    for is_match in (
+        lambda header: header == text,
+        lambda header: header.casefold() == text.casefold().strip(),
+        lambda header: plain(split_unit(header)[0]) == plain(text),
+        lambda header: text.casefold() in header.casefold(),
+        lambda header: plain(text) and plain(text) in plain(header),
+    ):
+        if found := [index for index, header in enumerate(headers) if header and is_match(header)]:
+            return found
+    return []

@@ -1,0 +1,207 @@
+"""From the bytes of a text file, a workbook or JSON to rows of text."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from itertools import islice
+from typing import Any
+
+from controller.series.doubt import UnreadableError
+from controller.series.stamps import is_stamp
+
+MAXIMUM_BYTES = 64_000_000
+MAXIMUM_CELLS = 10_000_000
+HEAD_ROWS = 300
+"""The table must begin within this many rows."""
+_UNPACKED_BYTES = 8 * MAXIMUM_BYTES
+_JSON_DEPTH = 8
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed; unpack it",
+    b"%PDF": "a PDF; export CSV or xlsx",
+}
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty, and the line of each."""
+
+    name: str = ""
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    separator: str = ""
+    remarks: list[str] = field(default_factory=list)
+    """What the file says outside the rows, each as `key: value`."""
+    _cells: int = 0
+
+    def add(self, row: list[str], line: int) -> None:
+        self._cells += len(row) or 1
+        if self._cells > MAXIMUM_CELLS:
+            raise UnreadableError(f"it has over {MAXIMUM_CELLS:,} cells; split it")
+        if any(row):
+            self.rows.append(row)
+            self.lines.append(line)
+
+
+def read_sheets(content: bytes, encoding: str | None) -> list[Sheet]:
+    if len(content) > MAXIMUM_BYTES:
+        raise UnreadableError(f"it is larger than {MAXIMUM_BYTES // 10**6} MB; split it")
+    for mark, what in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise UnreadableError(f"it is {what}")
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_sheets(content)
+    text = _decode(content, encoding)
+    if not text.strip():
+        raise UnreadableError("it is empty")
+    if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
+        return _json_sheets(text)
+    if re.match(r"\s*<[!?a-zA-Z]", text):
+        raise UnreadableError("it is HTML or XML; export CSV, xlsx or JSON")
+    return [_text_sheet(text)]
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:400]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        return content.decode(marked or encoding or "utf-8")
+    except UnicodeError:
+        # Code pages agree on digits and marks, so a wrong one can only garble a header.
+        return content.decode(marked or encoding or "cp1252", "replace")
+
+
+def _text_sheet(text: str) -> Sheet:
+    lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a\0"), newline=None).readlines()
+
+    def rows_with_times(separator: str) -> int:
+        rows = islice(_split(lines, separator), HEAD_ROWS)
+        return sum(len(row) > 1 and any(map(is_stamp, row[:12] + row[-3:])) for row, _ in rows)
+
+    head = "".join(lines[:HEAD_ROWS])
+    present = [mark for mark in "\t;,|" if mark in head] or [","]
+    sheet = Sheet(separator=max(present, key=rows_with_times) if present[1:] else present[0])
+    for row, line in _split(lines, sheet.separator):
+        sheet.add(row, line)
+    return sheet
+
+
+def _split(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            yield [cell.strip() for cell in row], line
+            line = reader.line_num + 1
+    except csv.Error:
+        raise UnreadableError("a quote is not closed, or this is not a table", line) from None
+
+
+def _cell_text(value: Any) -> str:
+    match value:
+        case None:
+            return ""
+        case float() if value.is_integer():
+            return str(int(value))
+        case float():
+            # The exponent tells the reader of numbers that this point is a decimal point.
+            return repr(value) if re.search("[en]", repr(value)) else f"{value!r}e0"
+        case datetime():
+            # Workbooks hold times as fractions of days, which miss the second by a little.
+            whole = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+            return whole.isoformat(" ")
+        case date() | time():
+            return value.isoformat()
+        case timedelta():
+            return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return str(value).strip()
+
+
+def _workbook_sheets(content: bytes) -> list[Sheet]:
+    import openpyxl
+
+    sheets = []
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(part.file_size for part in parts) > _UNPACKED_BYTES:
+            raise UnreadableError(f"it unpacks to over {_UNPACKED_BYTES // 10**6} MB; split it")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()  # type: ignore[attr-defined]  # Exporters misstate them.
+                sheets.append(Sheet(page.title))
+                for line, row in enumerate(page.iter_rows(values_only=True), 1):
+                    sheets[-1].add([_cell_text(value) for value in row], line)
+    except UnreadableError:
+        raise
+    except Exception:  # A damaged workbook raises errors of zip, XML and openpyxl's own.
+        raise UnreadableError("it is a damaged workbook, or an archive to unpack first") from None
+    return sheets
+
+
+def _json_sheets(text: str) -> list[Sheet]:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise UnreadableError(f"this is not valid JSON: {error.msg}", error.lineno) from None
+    except (RecursionError, ValueError):
+        raise UnreadableError("this JSON is nested too deeply, or has a huge number") from None
+    about = document if isinstance(document, dict) else {}
+    remarks = [f"{key}: {item}" for key, item in about.items() if isinstance(item, str | int)]
+    sheets = []
+    for path, records in _record_lists(document, ""):
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        units = about.get(f"{path}_units")
+        units = units if isinstance(units, dict) else {}
+        sheets.append(sheet := Sheet(path, remarks=remarks))
+        sheet.add([f"{key} ({units[key]})" if key in units else key for key in keys], 0)
+        for number, record in enumerate(records, 1):
+            sheet.add([_cell_text(record.get(key)) for key in keys], number)
+    return sheets
+
+
+def _record_lists(node: Any, path: str) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """Every list of objects or of lists, and every object of parallel lists, as flat records."""
+    if path.count(".") > _JSON_DEPTH:
+        return
+    if isinstance(node, list) and node and all(isinstance(item, dict | list) for item in node):
+        yield path, [_flatten(item, "") for item in node]
+        node = dict(enumerate(node[:4]))
+    if not isinstance(node, dict):
+        return
+    columns = {
+        str(key): item
+        for key, item in node.items()
+        if isinstance(item, list) and item and not isinstance(item[0], dict | list)
+    }
+    if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
+        rows = zip(*columns.values(), strict=True)
+        yield path, [dict(zip(columns, row, strict=True)) for row in rows]
+    for key, child in node.items():
+        yield from _record_lists(child, f"{path}.{key}" if path else str(key))
+
+
+def _flatten(node: dict[str, Any] | list[Any], prefix: str) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    pairs = node.items() if isinstance(node, dict) else enumerate(node)
+    for key, item in pairs:
+        name = f"column{key + 1}" if isinstance(key, int) else key
+        if isinstance(item, dict) and prefix.count(".") < _JSON_DEPTH:
+            flat |= _flatten(item, f"{prefix}{name}.")
+        elif not isinstance(item, dict | list):
+            flat[prefix + name] = item
+    return flat

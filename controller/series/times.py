@@ -1,0 +1,215 @@
+"""Finds a table's times, which may be spread over several columns."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.series.doubt import UnreadableError, listed, quoted
+from controller.series.headers import columns_containing, has_word, plain
+from controller.series.stamps import is_clock, is_date, is_serial, parse_interval
+from controller.series.table import TIME_WORDS, Table
+from controller.series.walls import Walls, read_walls
+from controller.series.zones import declared_zone, localise, zone_named_in
+from controller.site.series import FileFormat, parse_zone
+from devices.instants import DAY_S, HOUR_S, MINUTE_S
+
+_END_WORDS = r"end\w*|ends at|until|to|till?|bis|slut\w*|fin|tot|eind\w*|he|stop|hasta"
+_START_WORDS = r"start\w*|begin\w*|from|von|fra|från|van|d[eé]but|desde"
+_PERIOD_WORDS = r"hours?|hr|he|stunde|uur|hora|heure|ora|time|period\w*|interval"
+
+
+class TimeColumns(NamedTuple):
+    """Where one instant is written: a date or whole time, and perhaps a time of day beside it."""
+
+    main: int
+    clock: int | None = None
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's instant; NaN for a local time that does not exist."""
+
+    instants_s: Floats
+    lengths_s: Floats | None
+    """Where the file states them."""
+    stamps: str | None
+    """`start` or `end`; None where the file looks as if it could be either."""
+    are_changes: bool
+    """Each row is a new state, which holds until the next."""
+    columns: frozenset[int]
+
+    def as_ends(self) -> Self:
+        return replace(self, stamps="end")
+
+
+def read_times(table: Table, form: FileFormat, zone: tzinfo | None, notes: list[str]) -> Times:
+    """`zone` is the clock to assume where neither the file nor `form` gives one."""
+    start, end = _time_columns(table, form.time_column)
+    header = " ".join(table.headers[index] for index in start if index is not None)
+    walls = _walls(table, start, form.dates)
+    ends_s = walls.ends_s if end is None else _walls(table, end, form.dates).seconds
+    lengths_s = None if ends_s is None else _lengths_s(walls.seconds, ends_s)
+    stamps = "start" if lengths_s is not None else form.stamps or _stamps(table, start, walls)
+    instants_s = walls.seconds - walls.offsets_s
+    if len(local := np.flatnonzero(np.isnan(walls.offsets_s))):
+        lines = [table.lines[row] for row in local.tolist()]
+        if not (zone := _zone(declared_zone(table, header), form.timezone, zone)):
+            cause = f"{quoted(table.columns[start.main][local[0]])} does not state its time zone"
+            raise UnreadableError(cause, lines[0], "timezone", "Europe/Berlin", "UTC")
+        place = _localise_ends if stamps == "end" else localise
+        instants_s[local] = place(walls.seconds[local], zone, lines, notes)
+    columns = frozenset(index for index in (*start, *(end or ())) if index is not None)
+    return Times(instants_s, lengths_s, stamps, has_word(header, "last (changed|updated)"), columns)
+
+
+def _zone(declared: tzinfo | None, given: str | None, default: tzinfo | None) -> tzinfo | None:
+    zone = parse_zone(given) if given else None
+    # "CET" often stands over summer time too, so only a fixed offset overrules the file.
+    if declared and declared.utcoffset(None) is None and zone and zone.utcoffset(None):
+        return zone
+    return declared or zone or default
+
+
+def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
+    sample = table.sample(column)
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def _time_columns(table: Table, named: str | None) -> tuple[TimeColumns, TimeColumns | None]:
+    """The columns of each row's time, and of its end if that is given too."""
+    headers, every = table.headers, range(len(table.headers))
+    dated = [
+        index
+        for index in every
+        if _mostly(table, index, is_date)
+        or (
+            has_word(headers[index], f"{TIME_WORDS}|{_END_WORDS}")
+            and _mostly(table, index, is_serial)
+        )
+    ]
+    clocks = [i for i in every if i not in dated and _mostly(table, i, is_clock)]
+    ends = [index for index in dated + clocks if _names_end(headers[index])]
+    choices = dated
+    if named is not None:
+        choices = [index for index in columns_containing(headers, named) if index in dated]
+    if not choices:
+        raise UnreadableError(f"it has no times under {quoted(named or 'any')}: {listed(headers)}")
+    main = max(choices, key=lambda index: (index not in ends, *_merit(table, index)))
+    end = next((index for index in ends if index in dated and index != main), None)
+    if _has_clock(table, main) or not (clocks := clocks or _period_columns(table, dated)):
+        same_clock = end is not None and zone_named_in(headers[end]) == zone_named_in(headers[main])
+        return TimeColumns(main), TimeColumns(end) if end and same_clock else None
+    clock = min(clocks, key=lambda index: (index in ends, index < main))
+    end_clock = next((index for index in clocks if index in ends and index != clock), None)
+    return TimeColumns(main, clock), None if end_clock is None else TimeColumns(
+        end or main, end_clock
+    )
+
+
+def _names_end(header: str) -> bool:
+    return has_word(header, _END_WORDS) and not has_word(header, _START_WORDS)
+
+
+def _has_clock(table: Table, column: int) -> bool:
+    """A workbook writes midnight after a bare date, so midnight alone does not count."""
+    for cell in {*table.columns[column][:3], *table.sample(column)}:
+        pair = parse_interval(cell)
+        if pair is None or (pair[0].clock and pair[0].clock.seconds):
+            return True
+    return False
+
+
+def _merit(table: Table, column: int) -> tuple[bool, ...]:
+    """Times that differ from row to row come first, then those that leave no doubt of the zone."""
+    cells, header = table.columns[column][:200], table.headers[column]
+    pair = parse_interval(cells[0])
+    has_offset = bool(pair and pair[0].clock and pair[0].clock.offset_s is not None)
+    is_certain = has_offset or zone_named_in(header) is not None
+    is_named = plain(header) == "time" or has_word(header, _START_WORDS)
+    varies = len(set(cells)) > 1
+    return varies, plain(header) == "time" and has_offset, is_certain, is_named, is_date(cells[0])
+
+
+def _period_columns(table: Table, dated: list[int]) -> list[int]:
+    return [
+        index
+        for index, header in enumerate(table.headers)
+        if index not in dated
+        and has_word(header, _PERIOD_WORDS)
+        and all(cell.isdecimal() and len(cell) < 4 for cell in table.columns[index])
+        and len(set(table.columns[index])) > 1
+    ][:1]
+
+
+def _walls(table: Table, columns: TimeColumns, order: str | None) -> Walls:
+    days = read_walls(table.columns[columns.main], table.lines, order)
+    if columns.clock is None:
+        return days
+    cells = table.columns[columns.clock]
+    if cells[0].isdecimal():
+        return _numbered_periods(table, columns.clock, days)
+    clocks = read_walls(cells, table.lines, order)
+    ends_s = None if clocks.ends_s is None else days.seconds + clocks.ends_s
+    return Walls(days.seconds + clocks.seconds, clocks.offsets_s, ends_s)
+
+
+def _numbered_periods(table: Table, column: int, days: Walls) -> Walls:
+    """Hours from 0, or hours, half hours or quarters from 1."""
+    numbers, header = np.array(table.columns[column], dtype=float), table.headers[column]
+    usual = float(np.median([numbers[days.seconds == day].max() for day in set(days.seconds)]))
+    count = next((count for count in (24, 48, 96) if abs(usual - count) <= count / 24), None)
+    first = 0 if numbers.min() == 0 or has_word(header, _START_WORDS) else 1
+    if count is None and has_word(header, "hours?") and (not first or _names_end(header)):
+        count = 24
+    if count is None:
+        raise UnreadableError(f"{quoted(header)} covers no whole day, so its steps are unclear")
+    for row in np.flatnonzero(numbers - first >= count)[:1]:
+        cause = f"{quoted(header)} counts past the day's end; give this day's times with offsets"
+        raise UnreadableError(cause, table.lines[row])
+    starts_s = days.seconds + (numbers - first) * DAY_S / count
+    return Walls(starts_s, days.offsets_s, starts_s + DAY_S / count)
+
+
+def _lengths_s(starts_s: Floats, ends_s: Floats) -> Floats:
+    """From wall times, so an interval across a clock change gets the length of its neighbours."""
+    lengths_s = ends_s - starts_s
+    lengths_s[lengths_s < -2 * HOUR_S] += DAY_S  # It ends at the next midnight.
+    # Some portals name the last second or minute that is inside the interval.
+    lengths_s[lengths_s % MINUTE_S == MINUTE_S - 1] += 1
+    lengths_s[lengths_s % (5 * MINUTE_S) == 4 * MINUTE_S] += MINUTE_S
+    valid_s = lengths_s[lengths_s > 0]
+    usual_s = float(np.median(valid_s)) if len(valid_s) else HOUR_S
+    before_s, after_s = np.append(usual_s, lengths_s[:-1]), np.append(lengths_s[1:], usual_s)
+    skewed = (lengths_s - before_s == HOUR_S) & (before_s == after_s) & (before_s <= HOUR_S)
+    return np.where(skewed | ~(lengths_s > 0), np.where(before_s > 0, before_s, usual_s), lengths_s)
+
+
+def _stamps(table: Table, columns: TimeColumns, walls: Walls) -> str | None:
+    index = columns.main if columns.clock is None else columns.clock
+    header = table.headers[index]
+    if _names_end(header):
+        return "end"
+    seconds = np.unique(walls.seconds)
+    is_ours = plain(header) == "time" and not np.isnan(walls.offsets_s[0])
+    if is_ours or has_word(header, _START_WORDS) or len(seconds) < 3:
+        return "start"
+    midnights = np.flatnonzero(walls.seconds % DAY_S == 0)[:3].tolist()
+    if midnights and all(re.search(r"(^|[T\s])24:00", table.columns[index][r]) for r in midnights):
+        return "end"
+    # Whole days that begin one step after midnight and end on it.
+    step_s = seconds[1] - seconds[0]
+    return None if seconds[0] % DAY_S == step_s and seconds[-1] % DAY_S == 0 else "start"
+
+
+def _localise_ends(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
+    """At a clock change, some files end an interval on the old clock and some on the new."""
+    own_notes: list[str] = []
+    on_new_s = localise(walls_s, zone, lines, own_notes)
+    if len(np.unique(on_new_s[~np.isnan(on_new_s)])) == len(walls_s) and not own_notes:
+        return on_new_s
+    return localise(walls_s - 1, zone, lines, notes) + 1

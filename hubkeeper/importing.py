@@ -1,0 +1,100 @@
+"""Series from other people's files: as a tidy CSV, or into a site's history."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from datetime import UTC
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from pydantic import ValidationError
+
+from controller.series.columns import Wanted
+from controller.series.reader import Request, read_series_file
+from controller.series.tidy import on_steps, write_tidy
+from controller.site.series import FileFormat, parse_zone
+from devices.errors import InputError
+from devices.fields import check_identifier
+from devices.instants import DAY_S, HOUR_S
+from devices.units import dimension_of
+
+if TYPE_CHECKING:
+    from controller.site.model import Site
+
+
+def parse_format(where: Sequence[str], **flags: Any) -> FileFormat:
+    for pair in where:
+        if "=" not in pair:
+            raise InputError(f"--where {pair}: write HEADER=VALUE, as in PriceArea=DK2")
+    try:
+        return FileFormat(where=dict(pair.split("=", 1) for pair in where), **flags)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = str(first["loc"][0]).replace("_", "-")
+        raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def import_file(
+    path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, output: TextIO
+) -> list[str]:
+    """Write the tidy CSV, and return the reader's notes."""
+    wanted = [Wanted(name, dimension_of(name), header) for name, header in _pairs(names, headers)]
+    file = read_series_file(path, Request(wanted, form))
+    if file.scenarios:
+        file.notes.append("The result is the mean of the file's scenarios.")
+    zone = parse_zone(form.timezone) if form.timezone else UTC
+    write_tidy({name: file.found[name] for name in names}, zone, output)
+    return file.notes
+
+
+def load_history(
+    path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, site: "Site"
+) -> tuple[list[str], list[str]]:
+    """The reader's notes, and what was loaded. Either all columns are stored, or none."""
+    from controller.history.records import series_records
+    from controller.history.store import History
+    from controller.observations import HISTORY_DAYS
+    from controller.series.files import check_plausible, wanted_series
+
+    wanted = [wanted_series(site, _series_of(site, n), h) for n, h in _pairs(names, headers)]
+    file = read_series_file(path, Request(wanted, form, site.timeline.zone))
+    now_s, records, outcome = time.time(), [], []
+    for name, column in file.found.items():
+        samples = on_steps(column)
+        check_plausible(site, name, samples, str(path))
+        if not site.series[name].known_ahead and samples.starts_s[-1] > now_s:
+            last = site.timeline.local_iso(samples.starts_s[-1])
+            raise InputError(
+                f"{path}: {name} is measured, but has a value for {last}, still to come"
+            )
+        records += series_records(name, samples, now_s)
+        span = " to ".join(map(site.timeline.local_iso, (samples.starts_s[0], samples.ends_s[-1])))
+        recent = samples.between(now_s - HISTORY_DAYS * DAY_S, now_s)
+        hours = float((recent.ends_s - recent.starts_s).sum()) / HOUR_S
+        outcome.append(
+            f"Loaded {len(samples)} values of {name}, from {span}. "
+            f"Forecasts use the last {HISTORY_DAYS} days, of which this covers {hours / 24:.1f}."
+        )
+    with closing(History(site.directory / site.history.file)) as history:
+        history.add(records)
+    return file.notes, [*outcome, "A controller that is running takes them at its next start."]
+
+
+def _pairs(names: Sequence[str], headers: Sequence[str]) -> list[tuple[str, str]]:
+    if len(names) != len(headers) or len({"time", *names}) <= len(names):
+        raise InputError("give each --column an --as of its own, with a name other than `time`")
+    for name in names:
+        try:
+            check_identifier(name)
+        except ValueError as error:
+            raise InputError(f"--as: {error}") from None
+    return list(zip(names, headers, strict=True))
+
+
+def _series_of(site: "Site", name: str) -> str:
+    """The series of that name, or the one that the device of that name measures."""
+    measured = list(site.measured_series.get(name, ()))
+    if name in site.series_quantities or len(measured) == 1:
+        return name if name in site.series_quantities else measured[0]
+    choices = ", ".join(measured or list(site.series_quantities)[:20]) or "it has none"
+    raise InputError(f"--as {name}: name one of the site's series ({choices})")
