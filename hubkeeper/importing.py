@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from pydantic import ValidationError
 
+from controller.history.record import Record
 from controller.series.columns import Wanted
 from controller.series.reader import Request, read_series_file
 from controller.series.tidy import on_steps, write_tidy
@@ -58,7 +59,8 @@ def load_history(
 
     wanted = [wanted_series(site, _series_of(site, n), h) for n, h in _pairs(names, headers)]
     file = read_series_file(path, Request(wanted, form, site.timeline.zone))
-    now_s, records, outcome = time.time(), [], []
+    now_s, outcome = time.time(), []
+    records: list[Record] = []
     for name, column in file.found.items():
         samples = on_steps(column)
         check_plausible(site, name, samples, str(path))

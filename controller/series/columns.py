@@ -29,7 +29,7 @@ class Wanted(NamedTuple):
     name: str
     dimension: Dimension = "other"
     header: str | None = None
-    """A header or a unique part of one. Without it, the column has the series' name or is absent."""
+    """A header or a unique part of one. If None, the column of the series' name, if any."""
 
 
 class Column(NamedTuple):

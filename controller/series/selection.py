@@ -53,7 +53,7 @@ def keep_rows(table: Table, where: Mapping[str, str | int]) -> Table:
 
 
 def source_named(table: Table, text: str) -> tuple[dict[str, str | int], str] | None:
-    """Where one column names each row's sensor: the rows of that sensor, and their values' header."""
+    """Where a column names each row's sensor: that sensor's rows, and their values' header."""
     values = [header for header in table.headers if plain(header) in ("state", "value")]
     if columns_containing(table.headers, text) or len(values) != 1:
         return None

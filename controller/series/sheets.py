@@ -142,7 +142,7 @@ def _workbook_sheets(content: bytes) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for page in book.worksheets:
-                page.reset_dimensions()  # type: ignore[attr-defined]  # Exporters misstate them.
+                page.reset_dimensions()  # Exporters misstate them.
                 sheets.append(Sheet(page.title))
                 for line, row in enumerate(page.iter_rows(values_only=True), 1):
                     sheets[-1].add([_cell_text(value) for value in row], line)

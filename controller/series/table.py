@@ -88,7 +88,7 @@ def _start(sheet: Sheet) -> tuple[int, int] | None:
     """The header's row and a column of times. Titles hold dates too, but not row after row."""
     head, header, candidates = sheet.rows[:HEAD_ROWS], None, Counter[tuple[int, int]]()
     for number, row in enumerate(head):
-        titles = [] if header is None else _headers(sheet, header)
+        titles: list[str] = [] if header is None else _headers(sheet, header)
         timed = [column for column, cell in enumerate(row) if _is_time(cell, titles, column)]
         if not timed:
             header = number if len(row) > 1 and _is_header(row) else header
@@ -118,7 +118,7 @@ def _headers(sheet: Sheet, row: int) -> list[str]:
     units = sum(bool(parse_unit(cell.strip("[]()")) or cell[0] in "[(") for cell in filled)
     names_time = any(plain(cell) == "time" or plain(cell).startswith("date") for cell in filled)
     pairs = list(zip_longest(above, own, fillvalue=""))
-    if not names_time and (2 * units >= len(filled) - 1 and units or not own[0] and above[0]):
+    if not names_time and ((2 * units >= len(filled) - 1 and units) or (not own[0] and above[0])):
         return [f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in pairs]
     if len(set(filled)) == len(filled):
         return own
