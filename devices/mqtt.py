@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -51,6 +51,14 @@ class Broker:
         return cls(parts.hostname, port, parts.scheme == "mqtts", **credentials)
 
 
+class Will(NamedTuple):
+    """A link's last message: sent by `stop`, or by the broker if the link dies."""
+
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
 class Link:
     """JSON at QoS 1. `on_message` runs on the network thread, so it must return quickly.
 
@@ -66,6 +74,7 @@ class Link:
         on_message: Callable[[MQTTMessage], None],
         status_topic: str | None = None,
         durable: bool = False,
+        will: Will | None = None,
     ) -> None:
         self.ready = threading.Event()
         """Set while connected and subscribed."""
@@ -87,7 +96,10 @@ class Link:
         client.on_message = lambda _client, _data, message: _deliver(on_message, message)
         client.reconnect_delay_set(1, 10)
         if status_topic:
-            client.will_set(status_topic, Status(status="offline").encode(), qos=1, retain=True)
+            will = Will(status_topic, Status(status="offline").encode(), retain=True)
+        self._will = will
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
         self._sign_in()
 
     def _sign_in(self) -> None:
@@ -107,9 +119,8 @@ class Link:
         self._client.loop_start()
 
     def stop(self) -> None:
-        if self._status_topic and self._client.is_connected():
-            goodbye = Status(status="offline").encode()
-            sent = self._client.publish(self._status_topic, goodbye, qos=1, retain=True)
+        if (will := self._will) and self._client.is_connected():
+            sent = self._client.publish(will.topic, will.payload, qos=1, retain=will.retain)
             if not sent.rc:
                 sent.wait_for_publish(timeout=2)
         self._client.on_disconnect = None
