@@ -180,6 +180,8 @@ class StorageAsset(Asset[Storage]):
                 low_kw = power_kw
             elif meter.export_price[t] > taking_price + tolerance:
                 low_kw = 0.0
+        if low_kw > high_kw:  # As where export earns more than import costs.
+            low_kw = high_kw = power_kw
         return Command(
             mode="follow",
             power_kw=min(max(power_kw, low_kw), high_kw),
