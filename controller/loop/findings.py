@@ -80,9 +80,8 @@ def estimate_alarms(forecast: Forecast, problem: Problem) -> Iterator[Alarm]:
             missing_s = missing_s[missing_s < due_s]
         if len(missing_s):
             first = site.timeline.local_text(float(np.min(missing_s)))
-            message = (
-                f"{name} is not known for {len(missing_s)} steps from {first}; it is forecast."
-            )
+            steps = f"{len(missing_s)} step{'s' * (len(missing_s) > 1)}"
+            message = f"{name} is not known for {steps} from {first}; it is forecast."
             yield Alarm(code="estimated", subject=name, message=message, since=starts_s[0])
 
 

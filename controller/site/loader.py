@@ -15,6 +15,7 @@ from controller.site.model import KeyPath, Site
 from devices.errors import InputError
 
 _FAULTS_SHOWN = 20
+_VERSION = Site.model_fields["version"].default
 
 
 def load_site(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Site:
@@ -31,6 +32,9 @@ def build_site(
 ) -> Site:
     if not isinstance(document.data, dict):
         raise InputError(f"{source}: this is not a site file; `hubkeeper init` writes one")
+    # Its other keys may be new ones, so complaints about them would mislead.
+    if type(version := document.data.get("version")) is int and version > _VERSION:
+        raise InputError(f"{source}: version {version} is for a newer Hubkeeper; upgrade this one")
     overridden = [_override(document.data, key, value) for key, value in (overrides or {}).items()]
     try:
         site = Site.model_validate(document.data, context={"directory": directory})

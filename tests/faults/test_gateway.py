@@ -1,0 +1,140 @@
+"""The gateway keeps its device safe, and its readings, whatever the controller does."""
+
+import time
+
+import pytest
+
+from devices import Gateway, parse_kind
+from devices.instants import to_seconds
+from devices.messages import Entry, Setpoint
+from tests.support.live import BATTERY, Bench, stationed
+from tests.support.servers import wait_until
+from tests.support.sites import HOUR_S, MONDAY_S
+from tests.support.wire import Tap
+
+TELEMETRY = "devices/battery/telemetry"
+
+
+def setpoint(*powers_kw, issued=MONDAY_S, name="first"):
+    starts_s = [issued + hour * HOUR_S for hour in range(len(powers_kw))]
+    entries = [
+        Entry(mode="power", power_kw=power_kw, start=start_s, until=start_s + HOUR_S)
+        for start_s, power_kw in zip(starts_s, powers_kw, strict=True)
+    ]
+    return Setpoint(id=name, issued=issued, schedule=entries)
+
+
+def follow(gateway, driver, hours):
+    for hour in hours:
+        gateway.sample(HOUR_S)
+        gateway.act(MONDAY_S + hour * HOUR_S)
+    return driver.applied
+
+
+def battery(charge=0.5, **nameplate):
+    driver = Bench(power_kw=0, state_of_charge=charge)
+    return Gateway(parse_kind(BATTERY | nameplate), driver), driver
+
+
+def test_without_its_controller_it_finishes_the_schedule_and_takes_the_safe_default():
+    gateway, driver = battery()
+    gateway.receive(setpoint(-20, -5), MONDAY_S)
+    assert follow(gateway, driver, [0, 1, 2, 100]) == [-20, -5, 0, 0]
+
+
+def test_it_clamps_to_the_nameplate_and_says_so():
+    gateway, driver = battery()
+    ack = gateway.receive(setpoint(-500), MONDAY_S)
+    assert (ack.result, ack.reason) == ("clamped", "power_kw -500 is outside -20 to 20")
+    assert follow(gateway, driver, [0]) == [-20]
+
+
+@pytest.mark.parametrize(
+    ("late", "reason"),
+    [
+        (setpoint(9), "repeated"),
+        (setpoint(9, issued=MONDAY_S - 60, name="old"), "older"),
+        (setpoint(9, issued=MONDAY_S + HOUR_S, name="early"), "future"),
+    ],
+)
+def test_a_refused_setpoint_leaves_the_one_in_force(late, reason):
+    gateway, driver = battery()
+    gateway.receive(setpoint(-20), MONDAY_S)
+    ack = gateway.receive(late, MONDAY_S + 1)
+    assert ack.result == "refused"
+    assert reason in ack.reason
+    assert follow(gateway, driver, [0]) == [-20]
+
+
+def test_an_expired_setpoint_is_refused():
+    assert battery()[0].receive(setpoint(9), MONDAY_S + HOUR_S).reason == "expired"
+
+
+@pytest.mark.parametrize(("charge", "applied"), [(0.1, [0, -9]), (0.95, [9, 0])])
+def test_a_store_is_not_driven_past_its_levels(charge, applied):
+    gateway, driver = battery(charge, minimum_kwh=15, maximum_kwh=90)
+    gateway.receive(setpoint(9, -9), MONDAY_S)
+    assert follow(gateway, driver, [0, 1]) == applied
+
+
+def test_an_engine_keeps_its_minimum_load_and_its_up_and_down_times():
+    engine = {"kind": "generator", "capacity_kw": 50, "electric_efficiency": 0.3, "fuel_price": 1}
+    engine |= {"minimum_kw": 10, "minimum_uptime_hours": 3, "minimum_downtime_hours": 2}
+    driver = Bench(power_kw=0)
+    gateway = Gateway(parse_kind(engine), driver)
+    gateway.receive(setpoint(2, 0, 0, 0, 50, 50), MONDAY_S)
+    assert follow(gateway, driver, range(6)) == [10, 10, 10, 0, 0, 50]
+
+
+@pytest.fixture
+def _quick_resending(monkeypatch):
+    monkeypatch.setattr("devices.station.Station.resend.__defaults__", (0.2,))
+
+
+@pytest.mark.usefixtures("_quick_resending")
+def test_a_reading_is_sent_until_it_is_confirmed(mosquitto):
+    with (
+        Tap(mosquitto.url) as tap,
+        stationed(mosquitto.url, "battery", BATTERY, battery()[1]) as station,
+    ):
+        first = tap.wait(TELEMETRY)
+        wait_until(lambda: tap.seen[TELEMETRY].count(first) > 1, "the reading to come again")
+
+        def confirm():
+            times = [each["time"] for each in list(tap.seen[TELEMETRY])]
+            tap.send("devices/battery/stored", {"until": max(times), "times": times})
+            return not station.unconfirmed
+
+        wait_until(confirm, "the backlog to empty")
+
+
+def test_readings_from_before_its_clock_was_set_back_bar_no_others(mosquitto):
+    lead_s = [30 * 86400]
+    options = {"clock": lambda: time.time() + lead_s[0]}
+    with (
+        Tap(mosquitto.url) as tap,
+        stationed(mosquitto.url, "battery", BATTERY, battery()[1], **options) as station,
+    ):
+        tap.wait(TELEMETRY)
+        lead_s[0] = 0
+
+        def confirm_as_a_controller_would():
+            times_s = [to_seconds(each["time"]) for each in list(tap.seen[TELEMETRY])]
+            if times_s := [time_s for time_s in times_s if time_s < time.time() + 300]:
+                tap.send("devices/battery/stored", {"until": max(times_s), "times": times_s})
+            return not station.unconfirmed
+
+        wait_until(confirm_as_a_controller_would, "the backlog to empty")
+
+
+def test_a_driver_that_raises_does_not_end_the_station(mosquitto):
+    class Flaky(Bench):
+        failures = 3
+
+        def read(self):
+            self.failures -= 1
+            return super().read() if self.failures < 0 else int("unavailable")
+
+    driver = Flaky(state_of_charge=0.5)
+    with Tap(mosquitto.url) as tap, stationed(mosquitto.url, "battery", BATTERY, driver):
+        assert tap.wait(TELEMETRY)["state_of_charge"] == 0.5
