@@ -1,0 +1,101 @@
+"""Each fault that the simulator injects, and what the controller makes of it."""
+
+import json
+
+import pytest
+
+from simulator.closed_loop import ClosedLoop, Controller
+from simulator.world import World
+from tests.support.commands import finish, hubkeeper, running
+from tests.support.live import DEVICES, SECTIONS, alarm, small_site, stored
+from tests.support.sites import HOUR_S, MONDAY_S, write_site
+from tests.support.wire import Tap, serving
+
+SIMULATION = {"faults_file": "faults.yaml", "history_days": 0}
+
+
+def site_with(directory, *faults):
+    (directory / "faults.yaml").write_text(json.dumps(faults))
+    return small_site(directory, simulation=SIMULATION)
+
+
+def play(directory, *faults, hours=3):
+    """The loop at its end, and each alarm's code and subject."""
+    site = site_with(directory, *faults)
+    controller, alarms = Controller(site), set()
+    loop = ClosedLoop(World(site, {}), MONDAY_S, controller)
+    for _ in loop.run(MONDAY_S + hours * HOUR_S):
+        alarms |= {(each.code, each.subject) for each in controller.decision.alarms}
+    assert not controller.fallbacks
+    return loop, alarms
+
+
+def test_without_faults_there_is_no_alarm(tmp_path):
+    assert play(tmp_path, hours=16)[1] == set()
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ({"fault": "silent", "device": "house"}, "dropped_out"),
+        ({"fault": "stuck", "device": "battery", "reading": "state_of_charge"}, "stuck"),
+        ({"fault": "wrong_unit", "device": "house"}, "dropped_out"),
+        ({"fault": "wrong_unit", "device": "battery", "reading": "power_kw", "factor": -1}, "sign"),
+        ({"fault": "trip", "device": "battery"}, "disobedient"),
+        ({"fault": "ignores_commands", "device": "battery", "after_hours": 0}, "disobedient"),
+        ({"fault": "lost", "device": "battery"}, "dropped_out"),
+        ({"fault": "delayed", "device": "house", "delay_minutes": 40}, "dropped_out"),
+        ({"fault": "outage", "device": "grid"}, "outage"),
+    ],
+    ids=lambda each: each["fault"] if isinstance(each, dict) else each,
+)
+def test_a_fault_raises_its_alarm(tmp_path, fault, code):
+    _, alarms = play(tmp_path, {"after_hours": 0.5} | fault, hours=5)
+    assert (code, fault["device"]) in alarms
+
+
+def test_a_meter_that_is_stuck_for_half_a_day_is_noticed(tmp_path):
+    fault = {"fault": "stuck", "device": "house", "after_hours": 0.5}
+    assert ("stuck", "house") in play(tmp_path, fault, hours=15)[1]
+
+
+def test_noise_is_in_the_reading_and_not_in_the_plant(tmp_path):
+    quiet, _ = play(tmp_path)
+    noisy, _ = play(tmp_path, {"fault": "noisy", "device": "house", "noise": 0.5})
+    read = [each.observations.latest["house"]["power_kw"].value for each in (quiet, noisy)]
+    assert read[0] != pytest.approx(read[1], rel=0.01)
+    assert quiet.rig.plant.devices["house"].readings == noisy.rig.plant.devices["house"].readings
+
+
+def test_over_mqtt_lost_late_and_repeated_readings_are_stored_once(tmp_path, mosquitto):
+    span = {"after_hours": 0.5, "hours": 1}
+    site = site_with(
+        tmp_path,
+        {"fault": "lost", "device": "battery"} | span,
+        {"fault": "delayed", "device": "house", "share": 0.5} | span,
+        {"fault": "repeated", "device": "grid"} | span,
+    )
+    path = write_site(tmp_path, DEVICES, **SECTIONS, simulation=SIMULATION)
+    fast = "--speed", "inf", "--from", "2026-06-01T00:00", "--hours", 3, "--json"
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url) as service:
+        with running("simulate", path, "--broker", mosquitto.url, *fast) as simulator:
+            assert finish(simulator)["violations"] == 0
+        assert alarm(tap, "dropped_out", "battery")
+    assert service.inbox.counts["duplicates"] >= 12
+    assert len(stored(tmp_path, "telemetry")) == len(DEVICES) * (3 * 12 + 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("- {fault: silent, device: batery}", "did you mean battery"),
+        ("- {fault: outage, device: battery}", "not a grid connection"),
+        ("- {fault: melted, device: battery}", "fault 1: fault"),
+        ("fault: silent", "write a list"),
+    ],
+)
+def test_check_names_a_fault_that_cannot_be(tmp_path, text, words):
+    (tmp_path / "faults.yaml").write_text(text)
+    result = hubkeeper("check", write_site(tmp_path, DEVICES, **SECTIONS, simulation=SIMULATION))
+    assert result.code == 2
+    assert words in result.err
