@@ -1,6 +1,7 @@
 """An engine: fuel = power / efficiency; on or off, with ramps and minimum up and down times."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,12 @@ from controller.planning.problem import DeviceState, Problem
 from devices.instants import HOUR_S
 from devices.kinds.generator import CombinedHeatAndPower, Engine
 from devices.messages import Command
+
+
+class Switches(NamedTuple):
+    on: Variable
+    start: Variable
+    stop: Variable
 
 
 class EngineAsset(Asset[Engine]):
@@ -43,8 +50,10 @@ class EngineAsset(Asset[Engine]):
             commitment="none" if self._follows_meter else "first",
         )
         switches = self._switching(equations, power_kw) if engine.minimum_kw else None
-        if engine.ramp_kw_per_hour:
-            self._ramps(equations, power_kw, switches)
+        if engine.ramp_kw_per_hour and switches:
+            self._ramps_and_switches(equations, power_kw, switches)
+        elif engine.ramp_kw_per_hour:
+            self._ramps(equations, power_kw)
         equations.supply("electricity", lambda t: power_kw[t])
         equations.pay(self._fuel_cost_per_kwh, lambda t: power_kw[t])
         equations.report("power_kw", lambda t: power_kw[t])
@@ -57,7 +66,7 @@ class EngineAsset(Asset[Engine]):
     def couple(self, equations: Equations) -> None:
         follow_thermal_load(equations, self.site)
 
-    def _switching(self, equations: Equations, power_kw: Variable) -> tuple[Variable, Variable]:
+    def _switching(self, equations: Equations, power_kw: Variable) -> Switches:
         engine = self.kind
         on = equations.decide(
             "on",
@@ -79,23 +88,33 @@ class EngineAsset(Asset[Engine]):
         require("capacity", lambda t: power_kw[t] - engine.capacity_kw * on[t] <= 0)
         equations.cost(engine.start_cost * total(start.values()))
         equations.report("on", lambda t: on[t])
-        return start, stop
+        return Switches(on, start, stop)
 
-    def _ramps(
-        self, equations: Equations, power_kw: Variable, switches: tuple[Variable, Variable] | None
-    ) -> None:
-        """A start or stop may always pass the minimum load, however short the step."""
-        rate, minimum_kw = self.kind.ramp_kw_per_hour or 0.0, self.kind.minimum_kw
+    def _ramps(self, equations: Equations, power_kw: Variable) -> None:
         ramp_kw = equations.given(self._ramp_kw)
-        extra_kw = equations.given(lambda p: (minimum_kw - rate * p.horizon.hours).clip(min=0))
-        first_kw = equations.given_once(self._power_before_kw)
+        before_kw = [equations.given_once(self._power_before_kw), *power_kw.values()]
+        equations.require("ramp_up", lambda t: power_kw[t] - before_kw[t] <= ramp_kw[t])
+        equations.require("ramp_down", lambda t: before_kw[t] - power_kw[t] <= ramp_kw[t])
 
-        def within_ramp(t: int, sign: int, switch: Variable | None) -> Expression:
-            change_kw = power_kw[t] - (power_kw[t - 1] if t else first_kw)
-            jump_kw = 0.0 if switch is None else extra_kw[t] * switch[t]
-            return sign * change_kw - ramp_kw[t] - jump_kw <= 0
+    def _ramps_and_switches(
+        self, equations: Equations, power_kw: Variable, switches: Switches
+    ) -> None:
+        """Ramps of the power above the minimum load, which hold even for an engine that is half on.
 
-        start, stop = switches or (None, None)
+        That spares the solver most of its branching. A start or stop may always pass the minimum
+        load, however short the step.
+        """
+        engine, (on, start, stop) = self.kind, switches
+        minimum_kw, span_kw = engine.minimum_kw, engine.capacity_kw - engine.minimum_kw
+        ramp_kw = equations.given(self._ramp_kw)
+        jump_kw = equations.given(lambda p: (self._ramp_kw(p) - minimum_kw).clip(0, span_kw))
+        first_kw = equations.given_once(lambda p: max(self._power_before_kw(p) - minimum_kw, 0.0))
+        above_kw = [first_kw, *(power_kw[t] - minimum_kw * on[t] for t in equations.steps)]
+
+        def within_ramp(t: int, sign: int, switch: Variable) -> Expression:
+            allowed_kw = ramp_kw[t] * (on[t] - start[t]) + jump_kw[t] * switch[t]
+            return sign * (above_kw[t + 1] - above_kw[t]) <= allowed_kw
+
         equations.require("ramp_up", lambda t: within_ramp(t, 1, start))
         equations.require("ramp_down", lambda t: within_ramp(t, -1, stop))
 

@@ -1,7 +1,7 @@
 """The extensive form: one copy of the template for each scenario, sharing what is committed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class ExtensiveForm:
     """(scenario, template column): where that decision is in the program."""
     scale: float
     """The program's objective for each unit of money, when the two weights add up to one."""
+    tail_columns: Integers
+    """The CVaR's threshold, then each scenario's excess over it; none if risk has no weight.
+    The rows that define these are the program's last."""
 
 
 def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
@@ -49,7 +52,7 @@ def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
     rows, pairs = _rows(template, inputs, columns), _exclusive_pairs(template, columns)
     squares = np.unique(columns[:, template.squares].reshape(-1, 2), axis=0)
     program = Program(costs, offset, lower, upper, integer, rows, pairs, squares)
-    form = ExtensiveForm(program, inputs, columns, scale)
+    form = ExtensiveForm(program, inputs, columns, scale, np.zeros(0, dtype=np.int64))
     return _with_tail(form, template, problem, risk_share) if risk_share else form
 
 
@@ -126,4 +129,5 @@ def _with_tail(
         np.c_[entries / unit, np.full((count, 2), -1.0)],
         -template.costs.constants(form.inputs).sum(axis=1) / unit,
     )
-    return ExtensiveForm(program.with_rows(rows), form.inputs, form.columns, form.scale)
+    tail_columns = threshold + np.arange(count + 1)
+    return replace(form, program=program.with_rows(rows), tail_columns=tail_columns)

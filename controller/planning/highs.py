@@ -13,6 +13,15 @@ from controller.planning.program import Program, Rows
 
 Basis = Any
 _ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2
+# Given a solution to beat, plain branching ends sooner than these searches for one.
+_WITH_A_START = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 _STATUS = highspy.HighsModelStatus
 
 
@@ -78,6 +87,8 @@ def solve_integer(
     highs = _load(program, deadline, relaxed=False)
     highs.setOptionValue("mip_rel_gap", gap)
     if start is not None:
+        for option, value in _WITH_A_START.items():
+            highs.setOptionValue(option, value)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.run()
     info = highs.getInfo()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 
 from controller.planning.extensive import extensive_form
+from controller.planning.hedging import Hedging
 from controller.planning.highs import Basis
 from controller.planning.hub import formulate_hub
 from controller.planning.plan import Plan
@@ -32,7 +33,10 @@ class Planner:
         form = extensive_form(template, problem)
         shape = len(form.program), len(form.program.rows)
         deadline = started + (deadline_s or control.deadline_s)
-        solution = search(form.program, deadline, control.gap, self._bases.get(shape))
+        if self._site.solving.method == "progressive_hedging" and len(problem.scenarios) > 1:
+            solution = Hedging(form, problem, deadline).solve()
+        else:
+            solution = search(form.program, deadline, control.gap, self._bases.get(shape))
         self._bases = {shape: solution.basis}
         plan = read_plan(template, problem, form, solution)
         return replace(plan, seconds=time.monotonic() - started)

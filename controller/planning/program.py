@@ -34,6 +34,11 @@ class Rows:
         return csr_array((self.weights, self.columns, starts), shape=(len(self), width))
 
     @classmethod
+    def of(cls, matrix: csr_array, lower: Floats, upper: Floats) -> Self:
+        lengths, columns = np.diff(matrix.indptr).astype(np.int64), matrix.indices.astype(np.int64)
+        return cls(lengths, columns, matrix.data, lower, upper)
+
+    @classmethod
     def at_most(cls, columns: Integers, weights: Floats, upper: Floats) -> Self:
         """Rows of one length, from columns and weights as (row, entry)."""
         lengths, lower = np.full(len(upper), columns.shape[1]), np.full(len(upper), -math.inf)

@@ -26,7 +26,7 @@ def search(program: Program, deadline: float, gap: float, basis: Basis = None) -
         raise NoPlanError("the solver ran out of time" if late else "the solver found no solution")
     if is_whole(program, relaxed.values):
         return relaxed
-    best, bound = settle(program, relaxed, deadline), relaxed.bound
+    best, bound = _rounded(program, relaxed, deadline), relaxed.bound
     # The last solution must still be settled before the deadline, and HiGHS stops late.
     stop = deadline - 1.5 * (time.monotonic() - started) - 0.08 * (deadline - started)
     switched = program.clashes(relaxed.values)
@@ -80,6 +80,13 @@ def settle(
         pairs = program.clashes(values)
         if not pairs.any():
             return solution
+
+
+def _rounded(program: Program, relaxed: Solution, deadline: float) -> Solution | None:
+    """To the nearest; failing that upwards, which keeps an engine's minimum up time."""
+    upwards = np.where(program.integer, np.ceil(relaxed.values - ZERO), relaxed.values)
+    nearest = settle(program, relaxed, deadline)
+    return nearest or settle(program, replace(relaxed, values=upwards), deadline)
 
 
 def _with_their_groups(program: Program, pairs: Flags) -> Flags:

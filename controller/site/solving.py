@@ -1,6 +1,6 @@
 """The `solving` section."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
@@ -14,6 +14,10 @@ class SolvingSettings(Section):
     """By device. `true`: its power is decided ahead, the same in every scenario. `false`: each
     scenario may start and stop this engine as it likes. If absent, on/off, day-ahead positions and
     load shifts are decided ahead, and powers adapt to each scenario."""
+    method: Literal["direct", "progressive_hedging"] = "direct"
+    """All scenarios in one program, or each alone, in rounds, until they agree."""
+    hedging_rounds: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 40
+    """The most rounds of progressive hedging."""
     workers: Annotated[int, Field(strict=True, ge=1, le=256)] = 1
     """How many local processes share the work that can be split."""
     scheduler: Annotated[str, Field(pattern=r"^((tcp|tls)://)?[^\s/]+:\d{1,5}$")] | None = None
