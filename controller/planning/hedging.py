@@ -17,10 +17,12 @@ from controller.planning.highs import Solution
 from controller.planning.problem import Problem
 from controller.planning.program import Program
 from controller.planning.search import NoPlanError, settle, within_gap
+from controller.planning.squares import solve_relaxed
 from controller.planning.subproblems import Task, priced, pulled, solve_task, split
 
 # At first, straying by its whole reach in every shared column costs this share of the objective.
 _FIRST_PULL = 1.0
+_THRESHOLD_PULL = 10.0
 _STIFFENING = 1.5
 _ENOUGH_PROGRESS = 0.9
 _AGREED = 1e-3
@@ -47,8 +49,7 @@ class Hedging:
         if self._best is None:
             raise NoPlanError("the solver found no decisions that suit all scenarios in time")
         if self._form.program.integer.any() and not self._is_proven():
-            # With the integers agreed, what is left is one linear program.
-            self._offer(settle(self._form.program, self._best, self._deadline))
+            self._finish(self._best)
         return replace(self._best, bound=min(self._bound, self._best.objective), basis=None)
 
     def _hedge(self, choices: Floats, round_s: float) -> None:
@@ -76,6 +77,13 @@ class Hedging:
                 return
             choices, round_s = self._choices(solutions), time.monotonic() - started
 
+    def _finish(self, best: Solution) -> None:
+        """With the integers agreed, or relaxed, what is left is one linear program."""
+        program = self._form.program
+        self._offer(settle(program, best, self._deadline))
+        if relaxed := solve_relaxed(program, self._deadline):
+            self._bound = max(self._bound, relaxed.bound)
+
     def _first_pull(self, choices: Floats) -> tuple[Floats, Floats]:
         """How far the scenarios lie apart in each shared column, and a stiffness to suit that."""
         program, spread = self._form.program, np.ptp(choices, axis=0)
@@ -83,6 +91,9 @@ class Hedging:
         reach = np.maximum(np.where(np.isfinite(span), span, spread), 1e-6)
         size = max(abs(self._bound), float(len(choices)))
         stiffness = _FIRST_PULL * size / max((spread > 1e-6).sum(), 1) / reach**2
+        if len(tail := self._form.tail_columns):
+            # The CVaR's threshold has a cost of its own to be weighed against.
+            stiffness[-1] = _THRESHOLD_PULL * program.costs[tail[0]] / reach[-1]
         # A square follows its root, and a fixed column needs no pull.
         is_square = np.isin(self._shared, program.squares[:, 1])
         return reach, np.where(is_square | (span == 0), 0.0, stiffness)

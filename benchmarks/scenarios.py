@@ -1,0 +1,39 @@
+"""Scenario reduction; and the direct solve beside progressive hedging with two workers, on the
+`market` example with sampled prices and wind, a 0.1 % gap and a 60 s deadline."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.base import Figure, example_site, seconds_of
+from controller.planning.planner import Planner
+from controller.planning.search import NoPlanError
+from hubkeeper.planning import pose_problem
+
+AT = "2026-01-21"
+SAMPLED: dict[str, Any] = {
+    "uncertainty.source": "latin_hypercube",
+    "uncertainty.inputs": {
+        "ahead": {"series": "day_ahead_price", "spread": 0.2},
+        "real": {"series": "real_time_price", "spread": 0.4},
+        "wind": {"series": "wind_speed_m_s", "spread": 0.4},
+    },
+    "control.gap": 0.001,
+}
+
+
+def figures() -> Iterator[Figure]:
+    site = example_site("market", SAMPLED | {"uncertainty.scenarios": 5})
+    seconds = seconds_of(lambda: pose_problem(site, None, AT, certain=False), 5)
+    yield Figure("2,000 Latin hypercube samples, reduced to 5", seconds, "s", at_most=2)
+    for count in (20, 100, 400):
+        for method in ("direct", "progressive_hedging"):
+            settings = {"uncertainty.scenarios": count, "solving": {"method": method, "workers": 2}}
+            site = example_site("market", SAMPLED | settings)
+            name = f"{count} scenarios, `{method}`"
+            try:
+                plan = Planner(site).plan(pose_problem(site, None, AT, certain=False)[0])
+            except NoPlanError:
+                yield Figure(f"{name}: no plan after", [site.control.deadline_s], "s")
+                continue
+            outcome = f"objective {plan.objective:.1f}, gap {plan.gap:.2%}"
+            yield Figure(f"{name}: {outcome}", [plan.seconds], "s")

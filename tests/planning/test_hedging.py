@@ -1,0 +1,62 @@
+"""Progressive hedging against the direct solve."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from controller.loop.plan_check import check_plan
+from controller.planning.planner import Planner
+from tests.support.sites import make_problem
+
+DEVICES = {
+    "grid": {"kind": "grid", "import_price": "price", "export_price": 0.05},
+    "load": {
+        "kind": "load",
+        "power_kw": "load_kw",
+        "shifting": {"down_fraction": 0.3, "up_fraction": 0.3, "compensation_price": 0.01},
+    },
+    "battery": {"kind": "storage", "capacity_kwh": 20, "charge_kw": 10, "discharge_kw": 10},
+}
+ENGINE = {
+    "kind": "generator",
+    "capacity_kw": 20,
+    "minimum_kw": 12,
+    "electric_efficiency": 0.4,
+    "fuel_price": 0.2,
+    "start_cost": 1,
+    "minimum_uptime_hours": 2,
+}
+
+
+def planned(seed, devices, risk_weight, **solving):
+    random = np.random.default_rng(seed)
+    series = {"price": random.uniform(0.1, 1, (4, 6)), "load_kw": random.uniform(5, 25, (4, 6))}
+    risk = {"risk_weight": risk_weight, "confidence": 0.6}
+    problem = make_problem(devices, series, sections={"solving": solving, "uncertainty": risk})
+    plan = Planner(problem.site).plan(problem)
+    check_plan(plan, problem)
+    return plan
+
+
+@pytest.mark.parametrize("risk_weight", [0, 1])
+@pytest.mark.parametrize(("seed", "extra"), [(0, {}), (1, {"engine": ENGINE}), (2, {"e": ENGINE})])
+def test_it_brackets_the_optimum_with_a_plan_that_all_scenarios_share(seed, extra, risk_weight):
+    best = planned(seed, DEVICES | extra, risk_weight)
+    hedged = planned(seed, DEVICES | extra, risk_weight, method="progressive_hedging")
+    slack = 1e-3 * best.objective  # Tie-breaking terms are in the solver's objective only.
+    assert hedged.bound - slack <= best.objective <= hedged.objective + slack
+    assert hedged.objective == approx(best.objective, rel=0.02)  # With integers, a heuristic.
+    assert np.ptp(hedged.outcomes["load"]["shift_kw"], axis=0) == approx(0)
+
+
+def test_one_round_already_gives_a_valid_plan_and_a_bound():
+    best = planned(1, DEVICES, 1)
+    hedged = planned(1, DEVICES, 1, method="progressive_hedging", hedging_rounds=1)
+    assert hedged.bound < best.objective < hedged.objective
+    assert hedged.status == "feasible"
+
+
+def test_workers_give_the_serial_result():
+    settings = {"method": "progressive_hedging", "hedging_rounds": 4}
+    serial, parallel = (planned(0, DEVICES, 1, **settings, workers=count) for count in (1, 2))
+    assert (parallel.objective, parallel.bound) == (serial.objective, serial.bound)
