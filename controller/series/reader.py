@@ -72,7 +72,8 @@ def read_series_file(path: Path, request: Request) -> SeriesFile:
 def read_series(content: bytes, source: str, request: Request) -> SeriesFile:
     try:
         form = request.form
-        table = keep_rows(find_table(read_sheets(content, form.encoding), form.sheet), form.where)
+        sheets = read_sheets(content, form.encoding)
+        table = keep_rows(find_table(sheets, form.sheet, form.time_column), form.where)
         notes = list(table.notes)
         found, scenarios = _read_table(table, request, notes)
     except UnreadableError as doubt:

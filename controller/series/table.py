@@ -15,9 +15,9 @@ from controller.series.sheets import HEAD_ROWS, Sheet
 from controller.series.stamps import is_clock, is_date, is_serial
 from devices.units import parse_unit
 
-TIME_WORDS = (
+_TIME_WORDS = (
     r"time\w*|\w*stamp|date\w*|dat[ao]|datum|zeit\w*|tid\w*|tijd\w*|fecha|unix\w*|epoch|ts|t|utc"
-    r"|start\w*|from|last changed|column1"
+    r"|start\w*|from|at|dt|last changed|column1"
 )
 _TOTAL_WORDS = r"(sub)?tota+l\w*|sum\w*|gesamt\w*|average|mean|min\w*|max\w*"
 _DATE_PARTS = ("year", "month", "day")
@@ -57,12 +57,13 @@ class Table:
         return mark
 
 
-def find_table(sheets: list[Sheet], name: str | None) -> Table:
+def find_table(sheets: list[Sheet], name: str | None, time_column: str | None) -> Table:
     if name is not None:
         names = [sheet.name for sheet in sheets]
         if not (sheets := [sheet for sheet in sheets if plain(sheet.name) == plain(name)]):
             raise UnreadableError(f"it has no sheet {quoted(name)}, only {listed(names)}")
-    found = [(sheet, start) for sheet in map(_join_date_parts, sheets) if (start := _start(sheet))]
+    joined = map(_join_date_parts, sheets)
+    found = [(sheet, start) for sheet in joined if (start := _start(sheet, time_column))]
     if len(found) > 1:
         names = [sheet.name for sheet, _ in found[:4]]
         raise UnreadableError("it has several tables", None, "sheet", *names)
@@ -72,10 +73,13 @@ def find_table(sheets: list[Sheet], name: str | None) -> Table:
             raise UnreadableError("it has no rows of values")
         raise UnreadableError(
             f"it has no column of times beside its values, as in {quoted(first)}; write times "
-            "like 2026-10-25T02:00+01:00, with commas, semicolons or tabs between the columns"
+            "like 2026-10-25T02:00+01:00, with commas, semicolons or tabs between the columns",
+            None,
+            "time_column",
+            *["HEADER"] * any(map(is_serial, first.split())),
         )
-    sheet, (header_row, time_column) = found[0]
-    return _unfold_days(_cut(sheet, header_row, time_column))
+    sheet, start = found[0]
+    return _unfold_days(_cut(sheet, *start))
 
 
 def _is_header(row: list[str]) -> bool:
@@ -84,12 +88,16 @@ def _is_header(row: list[str]) -> bool:
     return len(filled) > 0 and 2 * numbers < len(filled) and not any(map(is_date, filled))
 
 
-def _start(sheet: Sheet) -> tuple[int, int] | None:
+def _start(sheet: Sheet, named: str | None) -> tuple[int, int] | None:
     """The header's row and a column of times. Titles hold dates too, but not row after row."""
     head, header, candidates = sheet.rows[:HEAD_ROWS], None, Counter[tuple[int, int]]()
     for number, row in enumerate(head):
         titles: list[str] = [] if header is None else _headers(sheet, header)
-        timed = [column for column, cell in enumerate(row) if _is_time(cell, titles, column)]
+        timed = [
+            column
+            for column, cell in enumerate(row)
+            if _is_time(cell, titles[column : column + 1], named)
+        ]
         if not timed:
             header = number if len(row) > 1 and _is_header(row) else header
         elif header is not None and len(row) > 1:
@@ -102,10 +110,15 @@ def _start(sheet: Sheet) -> tuple[int, int] | None:
     return max(reversed(candidates), key=candidates.__getitem__, default=None)
 
 
-def _is_time(cell: str, headers: list[str], column: int) -> bool:
+def _is_time(cell: str, headers: list[str], named: str | None) -> bool:
     if is_serial(cell):
-        return column < len(headers) and has_word(headers[column], TIME_WORDS)
+        return any(names_times(header, named) for header in headers)
     return is_date(cell)
+
+
+def names_times(header: str, named: str | None) -> bool:
+    """Bare numbers count as times only under such a header."""
+    return has_word(header, _TIME_WORDS) or bool(named and named.casefold() in header.casefold())
 
 
 def _headers(sheet: Sheet, row: int) -> list[str]:

@@ -12,7 +12,7 @@ from controller.arrays import Floats
 from controller.series.doubt import UnreadableError, listed, quoted
 from controller.series.headers import columns_containing, has_word, plain
 from controller.series.stamps import is_clock, is_date, is_serial, parse_interval
-from controller.series.table import TIME_WORDS, Table
+from controller.series.table import Table, names_times
 from controller.series.walls import Walls, read_walls
 from controller.series.zones import declared_zone, localise, zone_named_in
 from controller.site.series import FileFormat, parse_zone
@@ -83,14 +83,11 @@ def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
 def _time_columns(table: Table, named: str | None) -> tuple[TimeColumns, TimeColumns | None]:
     """The columns of each row's time, and of its end if that is given too."""
     headers, every = table.headers, range(len(table.headers))
+    timely = [names_times(header, named) or has_word(header, _END_WORDS) for header in headers]
     dated = [
         index
         for index in every
-        if _mostly(table, index, is_date)
-        or (
-            has_word(headers[index], f"{TIME_WORDS}|{_END_WORDS}")
-            and _mostly(table, index, is_serial)
-        )
+        if _mostly(table, index, is_date) or (timely[index] and _mostly(table, index, is_serial))
     ]
     clocks = [i for i in every if i not in dated and _mostly(table, i, is_clock)]
     ends = [index for index in dated + clocks if _names_end(headers[index])]

@@ -130,6 +130,7 @@ DOUBTS = {
     "counter": (hours(1, 2, 3, 4, 5, 6, 7, 8, header="time,load (kWh)"), "rising", False),
     "stamps": (WHOLE_DAY, "line 2", "end"),
     "where": (TWO_AREAS, "line 3", {"Area": "B"}),
+    "time_column": ("x,load_kw\n1780272000,1\n1780275600,2", "no column of times", "x"),
     "sheet": (workbook(("May", SHEET), ("June", SHEET)), "several tables", "June"),
     "timezone": ("time,load_kw\n2026-03-29 01:00,1\n2026-03-29 02:00,2", "line 3", "UTC"),
 }
@@ -138,7 +139,7 @@ DOUBTS = {
 @pytest.mark.parametrize("key", DOUBTS)
 def test_a_doubt_names_the_place_and_the_flag_that_settles_it(key):
     content, place, setting = DOUBTS[key]
-    with pytest.raises(InputError, match=f"{place}.*--{key}"):
+    with pytest.raises(InputError, match=f"{place}.*--{key.replace('_', '-')}"):
         read(content)
     assert len(rows(content, **{key: setting})) > 1
 
