@@ -26,6 +26,7 @@ from devices.mqtt import Broker
 from hubkeeper.backtesting import make_world
 from hubkeeper.examples import write_example
 from hubkeeper.terminal import start_logging, stop_on_signals
+from simulator.comparison import ComparisonSidecar
 from simulator.live import LiveSimulator, Outcome
 
 _LOOPBACK = "127.0.0.1"
@@ -50,7 +51,7 @@ def run_demo(
     """With `hours` it runs flat out; without, an hour takes three seconds until `stop` is set."""
     with tempfile.TemporaryDirectory(prefix="hubkeeper-") as folder, embedded_broker() as broker:
         site = load_site(write_example(example, Path(folder)), overrides)
-        service = Service(site, broker, SimulatedClock(site))
+        service = Service(site, broker, SimulatedClock(site), [ComparisonSidecar])
         outcome = _run_beside_simulator(service, broker, hours, stop)
     counts = service.inbox.counts
     return {

@@ -10,11 +10,12 @@ from hubkeeper.terminal import console
 
 _SHOWN_QUANTITIES = ("power_kw", "level_kwh", "temperature_c")
 _COLUMN_WIDTH = 12
+_PLAIN: dict[str, Any] = {"box": box.SIMPLE_HEAD, "pad_edge": False, "show_edge": False}
 
 
 def new_table(*headers: str) -> Table:
     """The first column holds names; the others hold numbers."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(**_PLAIN)
     for index, header in enumerate(headers):
         table.add_column(header, justify="right" if index else "left", overflow="fold")
     return table
@@ -64,3 +65,17 @@ def print_notes(result: dict[str, Any]) -> None:
         console().print(remark)
     for warning in result["warnings"]:
         console().print(f"Note: {warning}")
+
+
+def print_examination(result: dict[str, Any]) -> None:
+    shown = console()
+    for name, service in result["services"].items():
+        shown.print(f"{'ok ' if service['ok'] else 'BAD'} {name}: {service['detail']}")
+    table = Table("device", "last reading", "age", "doubts", **_PLAIN)
+    for name, device in result["devices"].items():
+        readings = "\n".join(f"{key} {value:.5g}" for key, value in device["readings"].items())
+        age = "" if device["age_s"] is None else f"{device['age_s']:.0f} s"
+        table.add_row(name, readings or "none", age, "\n".join(device["doubts"]))
+    shown.print("", table, "", sep="\n")
+    shown.print("Signs: import, production, consumption and discharge are positive.")
+    shown.print("Nothing is in doubt." if result["ok"] else "Mend the above, and run this again.")

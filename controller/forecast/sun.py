@@ -11,7 +11,7 @@ from devices.kinds.renewable import Photovoltaic
 
 _GRID_S = 600
 _BLOCK_S = 64 * DAY_S
-_LUX_PER_W_M2 = 110.0
+LUX_PER_W_M2 = 110.0
 _PERFORMANCE_RATIO = 0.88
 
 
@@ -50,15 +50,18 @@ def clear_sky_w_m2(
     return result
 
 
+def facing_deg(location: Location, array: Photovoltaic) -> float:
+    equator_deg = 180.0 if location.latitude_deg >= 0 else 0.0
+    return equator_deg if array.azimuth_deg is None else array.azimuth_deg
+
+
 def clear_sky_series(site: Site, name: str, times_s: Floats) -> Floats:
     """A solar series under a cloudless sky, in its own unit."""
     location, array = site.location, site.solar_series[name]
     assert location is not None, "checked when the site is loaded"
     if not isinstance(array, Photovoltaic):
-        per_w_m2 = _LUX_PER_W_M2 if site.series_quantities[name] == "illuminance" else 1.0
+        per_w_m2 = LUX_PER_W_M2 if site.series_quantities[name] == "illuminance" else 1.0
         return clear_sky_w_m2(location, times_s) * per_w_m2
-    equator_deg = 180.0 if location.latitude_deg >= 0 else 0.0
-    azimuth_deg = equator_deg if array.azimuth_deg is None else array.azimuth_deg
-    plane_w_m2 = clear_sky_w_m2(location, times_s, array.tilt_deg, azimuth_deg)
+    plane_w_m2 = clear_sky_w_m2(location, times_s, array.tilt_deg, facing_deg(location, array))
     share = np.minimum(plane_w_m2 / 1000 * _PERFORMANCE_RATIO, 1.0)
     return share * array.capacity_kw / (array.available_kw.scale or 1.0)

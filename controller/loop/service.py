@@ -7,7 +7,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
@@ -44,7 +44,14 @@ _SIDECAR_PAUSE_S = 10.0
 
 
 class Service:
-    def __init__(self, site: Site, broker: Broker, clock: ServiceClock) -> None:
+    def __init__(
+        self,
+        site: Site,
+        broker: Broker,
+        clock: ServiceClock,
+        more_sidecars: Sequence[type[Sidecar]] = (),
+    ) -> None:
+        self._more_sidecars = more_sidecars
         self.site = site
         self.broker = broker
         self.clock = clock
@@ -151,7 +158,8 @@ class Service:
 
     def _start_sidecars(self, cleanup: ExitStack, stop: threading.Event) -> None:
         """They end after the planning does, so that they still see its last decision."""
-        every: list[Sidecar] = [make(self) for make in offered_in("controller.sidecars", "SIDECAR")]
+        makers = [*offered_in("controller.sidecars", "SIDECAR"), *self._more_sidecars]
+        every: list[Sidecar] = [make(self) for make in makers]
         sidecars, done = [sidecar for sidecar in every if sidecar.applies()], threading.Event()
         for sidecar in sidecars:
             sidecar.prepare()

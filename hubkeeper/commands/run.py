@@ -25,7 +25,8 @@ def command(
     site = open_site(site_path, [*(settings or []), *(["control.mode=shadow"] if shadow else [])])
     from controller.loop.clock import SimulatedClock, WallClock
     from controller.loop.service import Service
+    from simulator.comparison import ComparisonSidecar
 
     start_logging()
     clock = SimulatedClock(site) if simulated_clock else WallClock(site)
-    Service(site, site.mqtt.resolve(site.directory, broker), clock).run(stop)
+    Service(site, site.mqtt.resolve(site.directory, broker), clock, [ComparisonSidecar]).run(stop)

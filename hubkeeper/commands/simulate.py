@@ -1,8 +1,10 @@
 import math
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
 
+from devices.errors import InputError
 from hubkeeper.options import AsJson, BrokerUrl, Hours, SeriesPath, Settings, SitePath, open_site
 
 Speed = Annotated[
@@ -21,6 +23,10 @@ Without = Annotated[
     list[str] | None,
     typer.Option(metavar="DEVICE", help="Leave a device to real hardware. May be repeated."),
 ]
+Modbus = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DEVICE", help="Serve it over Modbus, for `gateway`. May be repeated."),
+]
 
 
 def command(
@@ -31,6 +37,7 @@ def command(
     start: Start = None,
     hours: Hours = None,
     without: Without = None,
+    modbus: Modbus = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
@@ -49,8 +56,21 @@ def command(
         start_s = start_s or span_s[0]
         hours = (span_s[1] - start_s) / 3600 if hours is None else hours
     address = site.mqtt.resolve(site.directory, broker)
-    simulator = LiveSimulator(world, address, speed, start_s, without or ())
-    with simulator.connected(stop):
+    real, served, connections = list(without or ()), list(modbus or ()), site.connections
+    if wrong := [name for name in served if name not in connections.modbus or name in real]:
+        raise InputError(f"--modbus {wrong[0]}: it needs a map under connections.modbus")
+    if speed == 1 and start_s is None:  # The service speaks for these.
+        real += connections.mqtt
+        served += filter(None, [connections.remainder])
+    elif modbus:
+        raise InputError("--modbus runs in real time; leave out --speed, --from and --series")
+    simulator = LiveSimulator(world, address, speed, start_s, real, served)
+    with ExitStack() as cleanup:
+        if modbus:
+            from simulator.modbus import serving_modbus
+
+            cleanup.enter_context(serving_modbus(site, simulator.rig, modbus))
+        cleanup.enter_context(simulator.connected(stop))
         outcome = simulator.play(math.inf if hours is None else hours)
     violations = len(outcome.violations)
     if as_json:

@@ -46,9 +46,12 @@ class Tap:
 
 
 @contextmanager
-def serving(site, url, clock=SimulatedClock):
+def serving(site, url, clock=SimulatedClock, more_sidecars=()):
     """The service, connected to the broker at `url`."""
-    service, stop = Service(site, Broker.from_url(url), clock(site)), threading.Event()
+    service, stop = (
+        Service(site, Broker.from_url(url), clock(site), more_sidecars),
+        threading.Event(),
+    )
     thread = threading.Thread(target=service.run, args=(stop,))
     thread.start()
     try:

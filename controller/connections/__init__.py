@@ -1,0 +1,1 @@
+"""Other makers' devices and services: their stations, feeds, and Home Assistant."""

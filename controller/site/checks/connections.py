@@ -1,0 +1,128 @@
+"""Checks that mappings, register maps and feeds fit the site's devices and series."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from controller.flows import carrier_of
+from controller.site.checks.base import Check, Fault, suggestion
+from controller.site.model import KeyPath, Site
+from devices.kinds.base import Kind
+from devices.kinds.load import Load
+from devices.kinds.renewable import Photovoltaic
+from devices.mapping import MappedDevice, Source
+from devices.registers import ModbusDevice
+
+Wiring = MappedDevice | ModbusDevice
+_WEATHER = ("temperature", "wind", "irradiance", "illuminance")
+
+
+def _wirings(site: Site) -> Iterator[tuple[KeyPath, Wiring]]:
+    yield from ((("connections", "mqtt", n), each) for n, each in site.connections.mqtt.items())
+    yield from ((("connections", "modbus", n), each) for n, each in site.connections.modbus.items())
+
+
+def _wirings_fit_their_devices(site: Site) -> Iterator[Fault]:
+    for path, wiring in _wirings(site):
+        if (name := path[-1]) not in site.devices:
+            yield path, f"there is no device {name!r}{suggestion(name, site.devices)}"
+        elif path[1] == "modbus" and name in site.connections.mqtt:
+            yield path, f"{name} is under connections.mqtt too; keep one"
+        else:
+            yield from _readings_fit(path, wiring, site.devices[name])
+            yield from _commands_fit(path, wiring, site.devices[name], site.control.mode == "live")
+
+
+def _readings_fit(path: KeyPath, wiring: Wiring, kind: Kind) -> Iterator[Fault]:
+    readings = kind.readings()
+    for name, source in wiring.readings.items():
+        if name not in readings:
+            yield (*path, "readings", name), f"a {kind.kind} reports only {', '.join(readings)}"
+        elif misfit := source.misfit(name, isinstance(source, Source) and source.counter):
+            yield (*path, "readings", name), misfit
+    for name, reading in readings.items():
+        if reading.required and name not in wiring.readings:
+            yield (*path, "readings"), f"a {kind.kind} must report {name}; add it"
+
+
+def _commands_fit(path: KeyPath, wiring: Wiring, kind: Kind, is_live: bool) -> Iterator[Fault]:
+    limits = kind.limits()
+    if limits and is_live and not wiring.commands:
+        yield path, f"give `commands` for {' or '.join(limits)}, or set control.mode to shadow"
+    if getattr(kind, "setpoint", "") == "follow" and "power_kw" not in wiring.readings:
+        yield (*path, "readings"), "add power_kw, or give the device `setpoint: power`"
+    for name, outlets in wiring.commands.items():
+        if name not in limits:
+            yield (*path, "commands", name), f"this {kind.kind} takes {', '.join(limits) or 'none'}"
+            continue
+        for misfit in filter(None, (outlet.misfit(name) for outlet in outlets)):
+            yield (*path, "commands", name), misfit
+
+
+def _registers_hold_the_nameplate(site: Site) -> Iterator[Fault]:
+    for device, wiring in site.connections.modbus.items():
+        limits = site.devices[device].limits() if device in site.devices else {}
+        for name in wiring.commands.keys() & limits.keys():
+            for register in wiring.commands[name]:
+                low, high = register.bounds
+                counts = map(register.count_for, limits[name])
+                wrong = [count for count in counts if not low <= round(count) <= high]
+                if wrong and register.scale_address is None:
+                    yield (
+                        ("connections", "modbus", device, "commands", name),
+                        f"its limit would be {wrong[0]:g}, which does not fit into "
+                        f"{register.type}; check type, unit and scale",
+                    )
+
+
+def _commands_have_their_own_topics(site: Site) -> Iterator[Fault]:
+    uses: Counter[str] = Counter()
+    for device, wiring in site.connections.mqtt.items():
+        for name, targets in wiring.commands.items():
+            for target in targets:
+                uses[target.topic] += 1
+                if uses[target.topic] > 1:
+                    path = ("connections", "mqtt", device, "commands", name)
+                    yield path, f"another command goes to {target.topic} already"
+
+
+def _remainder_can_be_worked_out(site: Site) -> Iterator[Fault]:
+    if (name := site.connections.remainder) is None:
+        return
+    path = ("connections", "remainder")
+    if not isinstance(load := site.devices.get(name), Load):
+        yield path, f"name a device of the kind `load`{suggestion(name, site.devices)}"
+    elif name in site.connections.mqtt or name in site.connections.modbus:
+        yield path, f"{name} has a meter of its own"
+    elif not site.connection(carrier_of(load)):
+        yield path, f"it needs a metered connection for {load.carrier}"
+
+
+def _feeds_fill_series_known_ahead(site: Site) -> Iterator[Fault]:
+    weather = site.connections.weather
+    fed = [(("connections", "feeds", name), name) for name in site.connections.feeds]
+    fed += [(("connections", "weather", "series"), n) for n in (weather.series if weather else ())]
+    for path, name in fed:
+        if name not in site.series_quantities or name not in site.series:
+            yield path, f"no device uses a series {name!r}{suggestion(name, site.series)}"
+        elif not site.series[name].known_ahead:
+            yield path, f"set series.{name}.known_ahead, or the forecast would go unused"
+        elif path[1] == "weather" and not _follows_the_weather(site, name):
+            yield path, f"{name} is neither PV output nor one of: {', '.join(_WEATHER)}"
+        elif path[1] == "weather" and name in site.connections.feeds:
+            yield path, f"{name} is under connections.feeds too; keep one"
+    if weather and site.location is None:
+        yield ("connections", "weather"), "give the site a `location`"
+
+
+def _follows_the_weather(site: Site, name: str) -> bool:
+    is_pv = isinstance(site.solar_series.get(name), Photovoltaic)
+    return is_pv or site.series_quantities[name] in _WEATHER
+
+
+CHECKS: tuple[Check, ...] = (
+    _wirings_fit_their_devices,
+    _registers_hold_the_nameplate,
+    _commands_have_their_own_topics,
+    _remainder_can_be_worked_out,
+    _feeds_fill_series_known_ahead,
+)

@@ -1,0 +1,46 @@
+"""How another maker's number turns into ours, and back."""
+
+from pydantic import StrictBool, field_validator
+
+from devices.fields import Number, Section
+from devices.units import Unit, UnitName, dimension_of, parse_unit
+
+
+class Conversion(Section):
+    unit: UnitName | None = None
+    """The device's unit, such as `W` or `%`. That in the value's name if absent."""
+    scale: Number = 1.0
+    """How many of that unit one count of the device is, such as 0.1."""
+    invert: StrictBool = False
+    """Whether the device's sign is the other way. Ours is positive for import, production,
+    consumption and discharge."""
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, scale: float) -> float:
+        if scale < 1e-9:
+            raise ValueError("it must be above 0; for the other sign write `invert: true`")
+        return scale
+
+    def to_ours(self, value: float) -> float:
+        return self._unit().to_ours(value * self._factor()) + 0.0
+
+    def to_theirs(self, value: float) -> float:
+        return self._unit().to_theirs(value) / self._factor() + 0.0
+
+    def misfit(self, name: str, counts_energy: bool = False) -> str | None:
+        """Why its unit cannot be that of the value `name`."""
+        wanted = dimension_of(name)
+        if counts_energy and wanted != "power":
+            return f"a counter gives a power, which {name} is not"
+        wanted = "energy" if counts_energy else wanted
+        if self.unit is None or wanted in ("other", self._unit().dimension):
+            return None
+        is_energy = (wanted, self._unit().dimension) == ("power", "energy")
+        return f"{self.unit} is no unit of {wanted}" + "; is it a `counter`?" * is_energy
+
+    def _factor(self) -> float:
+        return -self.scale if self.invert else self.scale
+
+    def _unit(self) -> Unit:
+        return parse_unit(self.unit or "") or Unit("other")

@@ -1,0 +1,122 @@
+"""Drives a device through its own MQTT topics."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import tzinfo
+
+from paho.mqtt.client import MQTTMessage
+
+from devices.kinds.base import Kind
+from devices.mapped_readings import MappedReadings
+from devices.mapping import MappedDevice, Target
+from devices.messages import Telemetry
+from devices.mqtt import Broker, Link, Will
+from devices.wired import WiredGateway
+
+_KEEPALIVE_S = 30.0
+_POWER_FRESH_S = 30.0
+_LEVEL_FRESH_S = 900.0
+_SETTLING_S = 2.0
+
+
+class MappedDriver:
+    def __init__(
+        self, kind: Kind, device: MappedDevice, zone: tzinfo, broker: Broker, client_id: str
+    ) -> None:
+        self.readings = MappedReadings(kind, device.readings, zone)
+        self._kind, self._device, self._broker, self._client_id = kind, device, broker, client_id
+        topics = sorted({source.topic for source in device.readings.values()})
+        self.link = Link(broker, client_id, topics, self._on_message)
+        self._targets = [(name, one) for name, each in device.commands.items() for one in each]
+        self._outlets: dict[str, Link] = {}
+        self._sent: dict[str, tuple[bytes, float]] = {}
+        self._changed_s = self._kept_alive = -math.inf
+
+    @contextmanager
+    def connected(self, commanding: bool) -> Iterator[None]:
+        """Each command has a connection of its own, whose last will is the safe default."""
+        for number, (name, target) in enumerate(self._targets if commanding else ()):
+            will = Will(target.topic, self._safe_message(name, target))
+            client_id = f"{self._client_id}:{number}"
+            self._outlets[target.topic] = Link(
+                self._broker, client_id, [], lambda _: None, will=will
+            )
+        with ExitStack() as cleanup:
+            for link in (self.link, *self._outlets.values()):
+                link.start()
+                cleanup.callback(link.stop)
+            yield
+
+    def read(self) -> Mapping[str, float]:
+        self._keep_alive()
+        now_s, values = time.time(), {}
+        for name, reading in self._kind.readings().items():
+            patience_s = _POWER_FRESH_S if reading.is_mean else _LEVEL_FRESH_S
+            if heard := self.readings.fresh(name, now_s, patience_s):
+                values[name] = heard.value
+        return values
+
+    def apply(self, values: Mapping[str, float]) -> None:
+        for name, target in self._targets:
+            if name in values:
+                self._send(target.topic, target.message(values[name]))
+
+    def hand_back(self) -> bool:
+        if all(target.safe_payload is None for _, target in self._targets):
+            return False
+        for name, target in self._targets:
+            self._send(target.topic, self._safe_message(name, target))
+        return True
+
+    def has_settled(self, now_s: float) -> bool:
+        """Whether its power was read after the last change of its command had taken effect."""
+        heard = self.readings.latest.get("power_kw")
+        is_answered = heard is None or heard.time_s >= self._changed_s + _SETTLING_S
+        return is_answered or not 0 <= now_s - self._changed_s < _POWER_FRESH_S
+
+    def _safe_message(self, name: str, target: Target) -> bytes:
+        if target.safe_payload is not None:
+            return target.safe_payload.encode()
+        command = self._kind.safe_default()
+        assert command is not None, "only a device that takes commands has targets"
+        return target.message((command.settings or {}).get(name, command.power_kw))
+
+    def _send(self, topic: str, message: bytes) -> None:
+        """Never retained: a device that restarts must not find an old command."""
+        before, sent = self._sent.get(topic, (None, -math.inf))
+        is_due = message != before or time.monotonic() - sent >= self._device.refresh_s
+        if is_due and self._outlets[topic].publish(topic, message):
+            self._sent[topic] = message, time.monotonic()
+            if message != before:
+                self._changed_s = time.time()
+
+    def _keep_alive(self) -> None:
+        if self.link.ready.is_set() and time.monotonic() - self._kept_alive >= _KEEPALIVE_S:
+            self._kept_alive = time.monotonic()
+            for topic in self._device.keepalive_topics:
+                self.link.publish(topic, b"")
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        self.readings.hear(message.topic, message.payload, message.retain, time.time())
+
+
+class MappedGateway(WiredGateway):
+    def __init__(self, kind: Kind, driver: MappedDriver, shadow: bool) -> None:
+        super().__init__(kind, driver, shadow)
+        self._mapped = driver
+        self._acted_on: object = None
+
+    def act(self, now_s: float, meter_kw: float | None = None) -> None:
+        # A correction from a power that predates the last one would swing ever wider.
+        command = self.command_at(now_s)
+        is_correction = command is self._acted_on and command and command.mode == "follow"
+        if not is_correction or self._mapped.has_settled(now_s):
+            self._acted_on = command
+            super().act(now_s, meter_kw)
+
+    def report(self, now_s: float) -> Telemetry | None:
+        """What the device said, and not our samples of it, so that a reading keeps its age."""
+        super().report(now_s)
+        return self._mapped.readings.report(now_s)

@@ -1,0 +1,152 @@
+"""Where a device that has its own MQTT topics reports its values and takes its commands."""
+
+from string import Template
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
+
+from devices.conversion import Conversion
+from devices.fields import NonNegative, Section
+
+TEMPLATES: dict[str, dict[str, Any]] = {
+    "dsmr-reader": {
+        "field": "electricity_currently_delivered",
+        "minus": "electricity_currently_returned",
+        "unit": "kW",
+    },
+    "home-assistant-percent": {"unit": "%", "hold_minutes": 120},
+    "shelly-em-gen3": {"field": "params.em1:0.act_power", "time": "params.ts", "unit": "W"},
+    "shelly-pro-3em": {"field": "total_act_power", "unit": "W"},
+    "tasmota": {"field": "ENERGY.Power", "time": "Time", "unit": "W"},
+    "tasmota-counter": {"field": "ENERGY.Total", "time": "Time", "unit": "kWh", "counter": True},
+    "victron": {"field": "value", "unit": "W"},
+    "zigbee2mqtt-temperature": {"field": "temperature", "unit": "°C", "hold_minutes": 60},
+}
+
+
+def _check_topic(topic: str) -> str:
+    if not 0 < len(topic) <= 500 or not topic.isprintable() or set(topic) & {"+", "#"}:
+        raise ValueError("write one whole topic, with no + or #")
+    if topic.startswith("hubkeeper/v1/"):
+        raise ValueError("this is a topic of Hubkeeper's own, which needs no mapping")
+    return topic
+
+
+Topic = Annotated[str, AfterValidator(_check_topic)]
+
+
+class Source(Conversion):
+    """A reading in a device's own message."""
+
+    topic: Topic
+    """Where the device publishes it."""
+    template: str | None = None
+    """A known device, which fills in the keys that are absent."""
+    field: str = ""
+    """Its path in the JSON, such as `ENERGY.Power` or `phases.0.w`. Absent for a bare number."""
+    minus: str | None = None
+    """The path of a field to subtract, as export is from import."""
+    counter: StrictBool = False
+    """Whether the fields count energy. The reading is then the mean power between two messages."""
+    time: str | None = None
+    """The path of the message's time: Unix, or ISO with an offset or on the site's clock."""
+    hold_minutes: NonNegative = 0.0
+    """For a source that speaks only on a change: how long its last value is taken to hold."""
+    keepalive_topic: Topic | None = None
+    """A topic that must get an empty message every 30 s for the device to go on publishing."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_template(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not isinstance(name := keys.get("template"), str):
+            return keys
+        if name not in TEMPLATES:
+            raise ValueError(f"there is no template {name!r}; choose from {', '.join(TEMPLATES)}")
+        levels = str(keys.get("topic")).split("/")
+        if name == "victron" and levels[0] == "N" and levels[1:]:
+            keys = {"keepalive_topic": f"R/{levels[1]}/keepalive"} | keys
+        return TEMPLATES[name] | keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.counter and self.hold_minutes:
+            raise ValueError("a counter needs no hold_minutes: its next value covers the silence")
+        return self
+
+
+class Outlet(Conversion):
+    """What every way of passing a command to a device has."""
+
+    part: Literal["positive", "negative"] | None = None
+    """Send only this side of the value, as its size, and 0 for the other side: for a device that
+    has one limit for discharging and one for charging."""
+
+    def count_for(self, value: float) -> float:
+        if self.part:
+            value = max(value if self.part == "positive" else -value, 0.0)
+        return self.to_theirs(value)
+
+
+class Target(Outlet):
+    """A command in a device's own message."""
+
+    topic: Topic
+    """Where the device listens."""
+    payload: str = "$value"
+    """The message, with `$value` for the number."""
+    decimals: Annotated[int, Field(strict=True, ge=0, le=6)] | None = None
+    """The number's decimal places. None for watts, and otherwise three, if absent."""
+    zero_payload: str | None = None
+    """The message for a value of zero, as `OFF` is for a switch."""
+    safe_payload: str | None = None
+    """The message that hands the device back to its own control. It stands in for the safe
+    default."""
+
+    @field_validator("payload", mode="before")
+    @classmethod
+    def _check_payload(cls, payload: Any) -> Any:
+        if not isinstance(payload, str):
+            raise ValueError("put the message in single quotes, as in '{\"power\": $value}'")
+        template = Template(payload)
+        if not template.is_valid() or set(template.get_identifiers()) - {"value"}:
+            raise ValueError("only $value can be filled in; write $$ for a dollar sign")
+        return payload
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not Template(self.payload).get_identifiers() and self.zero_payload is None:
+            raise ValueError("the payload needs $value, or for a switch a zero_payload beside it")
+        return self
+
+    def message(self, value: float) -> bytes:
+        decimals = self.decimals
+        if decimals is None:
+            decimals = 0 if (self.unit or "").lower() == "w" else 3
+        number = round(self.count_for(value), decimals) + 0.0
+        if number == 0 and self.zero_payload is not None:
+            return self.zero_payload.encode()
+        return Template(self.payload).substitute(value=f"{number:.{decimals}f}").encode()
+
+
+def as_lists(commands: Any) -> Any:
+    """A command may go to one place or to several."""
+    if not isinstance(commands, dict):
+        return commands
+    return {name: each if isinstance(each, list) else [each] for name, each in commands.items()}
+
+
+class MappedDevice(Section):
+    """A device on the broker that has topics of its own."""
+
+    readings: dict[str, Source] = Field(min_length=1)
+    """Where each of its kind's readings comes from."""
+    commands: dict[str, list[Target]] = Field(default_factory=dict)
+    """Where each value that it can be told goes: one target, or a list."""
+    refresh_s: Annotated[float, Field(strict=True, ge=1, le=300)] = 30.0
+    """How often a command that has not changed is sent again."""
+
+    _lists = field_validator("commands", mode="before")(as_lists)
+
+    @property
+    def keepalive_topics(self) -> list[str]:
+        return sorted({s.keepalive_topic for s in self.readings.values() if s.keepalive_topic})

@@ -1,0 +1,24 @@
+"""The gateway of a device that the site file describes, and that cannot hold a schedule itself."""
+
+from typing import Protocol
+
+from devices.gateway import Driver, Gateway
+from devices.kinds.base import Kind
+
+
+class WiredDriver(Driver, Protocol):
+    def hand_back(self) -> bool:
+        """Leave the device to its own control. False if it has no way to be told so."""
+
+
+class WiredGateway(Gateway):
+    def __init__(self, kind: Kind, driver: WiredDriver, shadow: bool) -> None:
+        """In `shadow` the device is told nothing, not even its safe default."""
+        super().__init__(kind, driver)
+        self._hand_back = driver.hand_back
+        self._shadow = shadow
+
+    def act(self, now_s: float, meter_kw: float | None = None) -> None:
+        is_unscheduled = self.command_at(now_s) is self._safe_default
+        if not (self._shadow or (is_unscheduled and self._hand_back())):
+            super().act(now_s, meter_kw)

@@ -1,0 +1,37 @@
+from typing import Annotated
+
+import typer
+
+from devices.errors import InputError
+from hubkeeper.options import BrokerUrl, Settings, SitePath, open_site
+
+Devices = Annotated[
+    list[str] | None,
+    typer.Option("--device", metavar="ID", help="Serve only this device. May be repeated."),
+]
+Shadow = Annotated[bool, typer.Option("--shadow", help="Read, but write no register.")]
+
+
+def command(
+    site_path: SitePath,
+    devices: Devices = None,
+    broker: BrokerUrl = None,
+    shadow: Shadow = False,
+    settings: Settings = None,
+) -> None:
+    """Connect the site's Modbus devices to the broker, until it is stopped."""
+    import logging
+
+    from hubkeeper.terminal import start_logging, stop_on_signals
+
+    stop = stop_on_signals()
+    site = open_site(site_path, [*(settings or []), *(["control.mode=shadow"] if shadow else [])])
+    known = site.connections.modbus
+    if not known or set(devices or ()) - known.keys():
+        raise InputError(f"the devices under connections.modbus are: {', '.join(known) or 'none'}")
+    from controller.connections.stations import run_modbus
+
+    start_logging()
+    names = list(dict.fromkeys(devices or known))
+    logging.getLogger(__name__).info("Serving %s (%s)", ", ".join(names), site.control.mode)
+    run_modbus(site, site.mqtt.resolve(site.directory, broker), names, stop)

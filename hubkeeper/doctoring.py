@@ -1,0 +1,189 @@
+"""Commissioning: listens to a site's devices and tries its services. It commands nothing."""
+
+import threading
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import MQTTMessage
+
+from controller.connections.balance import fresh_values, remainder_kw
+from controller.connections.feeds import make_feeds
+from controller.connections.stations import mapped_drivers, modbus_drivers
+from controller.history.influx import InfluxExporter
+from controller.history.store import History
+from controller.observations import Observations
+from controller.site.model import Site
+from devices.errors import HubkeeperError, InputError
+from devices.instants import CLOCK_TOLERANCE_S, MINUTE_S
+from devices.messages import Status, Telemetry, decode
+from devices.modbus import ModbusDriver
+from devices.mqtt import Broker, Link
+from devices.topics import Topics
+from hubkeeper.doubts import find_doubts
+
+_POLL_S = 0.2
+
+
+class Probe(NamedTuple):
+    name: str
+    ok: bool
+    detail: str
+
+
+class Listener:
+    def __init__(self, site: Site, broker: Broker) -> None:
+        self.observations = Observations(site)
+        self.controller = "has not been heard"
+        self._site, self._topics, self._lock = site, Topics(site.id), threading.RLock()
+        self._refusals: dict[str, list[str]] = defaultdict(list)
+        role = f"doctor:{uuid.uuid4().hex[:8]}"
+        heard = [
+            self._topics.of("devices", "+", "telemetry"),
+            self._topics.of("controller", "status"),
+        ]
+        self.link = Link(broker, f"{site.id}:{role}", heard, self._on_message)
+        self._mapped = mapped_drivers(site, broker, role)
+        self._modbus: dict[str, ModbusDriver] = {}
+
+    def listen(self, seconds: float, stop: threading.Event, tick: Callable[[float], None]) -> None:
+        """Until every device has given all that it should, or the time is up."""
+        started = time.monotonic()
+        with ExitStack() as cleanup:
+            self.link.start()
+            cleanup.callback(self.link.stop)
+            for driver in self._mapped.values():
+                cleanup.enter_context(driver.connected(commanding=False))
+            self._modbus = modbus_drivers(self._site, self._site.connections.modbus, cleanup)
+            while not stop.wait(_POLL_S) and (waited_s := time.monotonic() - started) < seconds:
+                tick(waited_s)
+                self._poll(with_modbus=round(waited_s / _POLL_S) % 10 == 1)
+                if self.link.trouble or (self.link.ready.is_set() and self._has_heard_all()):
+                    break
+            self._poll(with_modbus=True)
+
+    def devices(self, now_s: float) -> dict[str, dict[str, Any]]:
+        doubts = {name: list(self._own_doubts(name, now_s)) for name in self._site.devices}
+        for name, text in find_doubts(self.observations, now_s):
+            doubts[name].append(text)
+        found = {}
+        for name in [name for name, kind in self._site.devices.items() if kind.readings()]:
+            latest = self.observations.latest[name]
+            readings = {key: reading.value for key, reading in latest.items()}
+            age_s = max(now_s - self.observations.last_heard_s(name), 0.0) if latest else None
+            if name == self._site.connections.remainder:
+                left_kw = remainder_kw(self.observations, name, now_s)
+                readings, age_s = {} if left_kw is None else {"power_kw": left_kw}, None
+            found[name] = {"readings": readings, "age_s": age_s, "doubts": doubts[name]}
+        strangers = self._refusals.keys() - self._site.devices.keys()
+        return found | {
+            name: {"readings": {}, "age_s": None, "doubts": self._refusals[name]}
+            for name in sorted(strangers)[:20]
+        }
+
+    def _own_doubts(self, name: str, now_s: float) -> Iterator[str]:
+        driver = self._modbus.get(name) or (name in self._mapped and self._mapped[name].readings)
+        explained = driver.doubts if driver else {}
+        yield from self._refusals[name]
+        yield from (f"{key}: {text}" for key, text in explained.items())
+        for key in [] if self._refusals[name] else self._missing(name, now_s):
+            if key in self.observations.latest[name]:
+                yield f"{key} is stale; check the gateway's clock"
+            elif key not in explained:
+                wiring = self._site.connections.mqtt.get(name)
+                topic = (
+                    wiring.readings[key].topic if wiring else self._topics.device(name, "telemetry")
+                )
+                yield f"no {key} came on {topic}"
+
+    def _missing(self, name: str, now_s: float) -> list[str]:
+        connections = self._site.connections
+        wanted = [key for key, each in self._site.devices[name].readings().items() if each.required]
+        if wiring := connections.mqtt.get(name) or connections.modbus.get(name):
+            wanted = list(wiring.readings)
+        with self._lock:
+            fresh = fresh_values(self.observations, name, now_s)
+        return [key for key in wanted if key not in fresh and name != connections.remainder]
+
+    def _has_heard_all(self) -> bool:
+        return not any(self._missing(name, time.time()) for name in self._site.devices)
+
+    def _poll(self, with_modbus: bool) -> None:
+        for name, mapped in self._mapped.items():
+            mapped.read()  # This also sends its keep-alive.
+            if telemetry := mapped.readings.report(time.time()):
+                self._take(name, telemetry)
+        for name, driver in self._modbus.items() if with_modbus else ():
+            if self._missing(name, time.time()):
+                try:
+                    self._take(name, Telemetry(time=time.time(), **driver.read()))
+                except OSError as error:
+                    self._refusals[name], driver.doubts = [str(error)], {}
+
+    def _take(self, name: str, telemetry: Telemetry) -> None:
+        with self._lock:
+            screened = self.observations.screen(name, telemetry)
+            self._refusals[name] = screened.refusals
+            if (ahead_s := telemetry.time - time.time()) > CLOCK_TOLERANCE_S:
+                self._refusals[name] = [f"its clock is {ahead_s / MINUTE_S:.0f} min ahead of ours"]
+            else:
+                values, interval_s = screened.values, telemetry.interval_s
+                self.observations.add_readings(name, telemetry.time, interval_s, values)
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        match self._topics.levels(message.topic):
+            case ["devices", name, _] if name not in self._site.devices:
+                self._refusals[name] = ["it reports, but the site file has no such device"]
+            case ["devices", name, _]:
+                try:
+                    self._take(name, decode(Telemetry, message.payload))
+                except InputError as error:
+                    self._refusals[name] = [f"its message is refused: {error}"]
+            case _:
+                with suppress(InputError):
+                    self.controller = f"is {decode(Status, message.payload).status}"
+
+
+def examine(
+    site: Site,
+    broker: Broker,
+    seconds: float,
+    stop: threading.Event,
+    tick: Callable[[float], None] = lambda _: None,
+) -> dict[str, Any]:
+    """What `hubkeeper doctor --json` prints."""
+    listener = Listener(site, broker)
+    listener.listen(seconds, stop, tick)
+    devices, link = listener.devices(time.time()), listener.link
+    is_connected = bool(link.connections) and not link.trouble
+    detail = f"{broker.host}:{broker.port}; the controller {listener.controller}"
+    failure = link.trouble or f"{broker.host}:{broker.port} does not answer"
+    probes = [Probe("broker", is_connected, detail if is_connected else failure), *_probes(site)]
+    return {
+        "ok": all(p.ok for p in probes) and not any(each["doubts"] for each in devices.values()),
+        "services": {p.name: {"ok": p.ok, "detail": p.detail} for p in probes},
+        "devices": devices,
+    }
+
+
+def _probes(site: Site) -> Iterator[Probe]:
+    if site.influxdb:
+        try:
+            with (
+                closing(History(Path(":memory:"))) as nothing,
+                closing(InfluxExporter(site.influxdb, site.id, nothing)) as exporter,
+            ):
+                exporter.probe()
+            yield Probe("InfluxDB", True, f"{site.influxdb.url} takes writes")
+        except HubkeeperError as error:
+            yield Probe("InfluxDB", False, str(error))
+    for feed in make_feeds(site):
+        try:
+            until_s = min(each.ends_s[-1] for each in feed.fetch(time.time()).values())
+            yield Probe(f"feed of {feed.name}", True, f"until {site.timeline.local_text(until_s)}")
+        except HubkeeperError as error:
+            yield Probe(f"feed of {feed.name}", False, str(error))

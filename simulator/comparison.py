@@ -1,0 +1,221 @@
+"""The savings of a running site: its metered cost, beside that of a twin on the rule of thumb.
+
+The twin has the site's connections, stores and dispatchable plant. In each finished step it must
+deliver what they really delivered, so demand needs no meters of its own.
+"""
+
+import math
+import threading
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.assets.worth import lasting_worth
+from controller.flows import flows_kw
+from controller.forecast.typical import typical_values
+from controller.history.levels import level_at
+from controller.history.store import StorageError
+from controller.observations import Observations
+from controller.planning.problem import Problem
+from controller.savings import Savings, savings_record
+from controller.sidecars.base import Sidecar
+from controller.site.model import Site
+from controller.timetables import profile_values
+from devices.fields import CARRIERS
+from devices.instants import HOUR_S
+from devices.kinds.base import Kind
+from devices.kinds.converter import Converter
+from devices.kinds.generator import Engine
+from devices.kinds.grid import Grid
+from devices.kinds.load import Load
+from devices.kinds.renewable import Renewable
+from devices.kinds.storage import Storage
+from devices.kinds.vent import Vent
+from simulator.closed_loop import Rules
+from simulator.plant.base import Tick
+from simulator.plant.hub import Plant
+from simulator.plant.storage import StoragePhysics
+from simulator.rig import Rig
+from simulator.world import Conditions, World
+
+Readings = dict[str, dict[str, float]]
+_DEMANDS = {carrier: f"{carrier}.demand.{'_' * 40}" for carrier in CARRIERS}
+"""Ids that no device will have."""
+_POLL_S = 0.2
+
+
+class _GivenWorld(World):
+    def __init__(self, site: Site) -> None:
+        super().__init__(site, {})
+        self.given: Conditions = {}
+
+    def conditions(self, start_s: float, tick_s: int) -> Conditions:
+        return self.given
+
+
+def twin_of(site: Site) -> Site:
+    devices: dict[str, Kind] = {
+        name: kind
+        for name, kind in site.devices.items()
+        if isinstance(kind, Grid | Storage | Engine | Converter | Vent)
+        or (isinstance(kind, Renewable) and kind.curtailable)
+    }
+    for carrier, name in _DEMANDS.items():
+        devices[name] = Load.model_validate({"kind": "load", "carrier": carrier, "power_kw": 0})
+    return Site(
+        id=site.id,
+        timezone=site.timezone,
+        horizon=site.horizon,
+        series=site.series,
+        devices=devices,
+        simulation=site.simulation.model_copy(update={"faults_file": None, "sensor_noise": 0.0}),
+    )
+
+
+class RuleTwin:
+    def __init__(
+        self, twin: Site, step: int, levels_kwh: Mapping[str, float], conditions: Conditions
+    ) -> None:
+        self.step = step
+        """The next one to be played."""
+        self._site, self._world = twin, _GivenWorld(twin)
+        self._world.given = conditions
+        self._rig = Rig(self._world, twin.timeline.start_of(step))
+        self._metered = Plant(twin.devices, twin.simulation.ideal)
+        self._rules, self._observations = Rules(twin), Observations(twin)
+        self._stores = {
+            name: physics
+            for name, physics in self._rig.plant.devices.items()
+            if isinstance(physics, StoragePhysics)
+        }
+        for name, store in self._stores.items():
+            store.level_kwh = levels_kwh[name]
+            store.readings["state_of_charge"] = store.level_kwh / store.kind.capacity_kwh
+            self._rig.gateways[name].sample(0.0)
+        self._lead_kwh = dict.fromkeys(self._stores, 0.0)
+
+    def play(
+        self,
+        readings: Readings,
+        conditions: Conditions,
+        levels_kwh: Mapping[str, float],
+        problem: Problem,
+    ) -> Savings:
+        """One step, given its mean readings and the levels at its end."""
+        cost, rule_cost = self._metered_cost(readings, conditions), self._rule_cost(conditions)
+        self.step += 1
+        saving = rule_cost - cost
+        for name, store in self._stores.items():
+            lead_kwh = levels_kwh[name] - store.level_kwh
+            worth = lasting_worth(problem, store.kind.carrier) * store.kind.discharge_efficiency
+            saving += worth * (lead_kwh - self._lead_kwh[name])
+            self._lead_kwh[name] = lead_kwh
+        return Savings(cost, rule_cost, saving, self._site.timeline.step_s / HOUR_S)
+
+    def _rule_cost(self, conditions: Conditions) -> float:
+        rig, before = self._rig, self._rig.plant.cost
+        self._world.given = conditions
+        for name, gateway in rig.gateways.items():
+            if telemetry := gateway.report(rig.now_s):
+                values = self._observations.screen(name, telemetry).values
+                self._observations.add_readings(name, rig.now_s, telemetry.interval_s, values)
+        for name, setpoint in self._rules(self._observations, rig.now_s)[0].items():
+            rig.gateways[name].receive(setpoint, rig.now_s)
+        while rig.now_s < self._site.timeline.start_of(self.step + 1):
+            rig.advance()
+        rig.plant.violations.clear()
+        return rig.plant.cost - before
+
+    def _metered_cost(self, readings: Readings, conditions: Conditions) -> float:
+        """Each device's own prices on its metered power, with the peak charge."""
+        timeline, plant, before = self._site.timeline, self._metered, self._metered.cost
+        tick = Tick(timeline.start_of(self.step), timeline.step_s / HOUR_S)
+        for name, values in readings.items():
+            device = plant.devices[name]
+            device.told = {"power_kw": values["power_kw"]}
+            device.begin(tick, conditions.get(name, {}))
+            device.readings.update(values)
+            plant.cost += device.finish(dict.fromkeys(CARRIERS, 1.0))
+        month = int(timeline.local_months(tick.start_s))
+        plant.close_step(tick.start_s, month, float(timeline.month_share(month)))
+        plant.violations.clear()
+        return plant.cost - before
+
+
+def step_readings(observations: Observations, twin: Site, step: int) -> Readings | None:
+    """None unless every device of the twin was metered."""
+    readings: Readings = {}
+    for name, kind in twin.devices.items():
+        if name not in _DEMANDS.values() and kind.readings():
+            steps = np.array([step])
+            means = {key: observations.step_means(name, key, steps)[0] for key in kind.readings()}
+            readings[name] = {key: float(v) for key, v in means.items() if math.isfinite(v)}
+    return readings if all("power_kw" in each for each in readings.values()) else None
+
+
+def step_conditions(observations: Observations, readings: Readings, step: int) -> Conditions:
+    site, timeline = observations.site, observations.site.timeline
+    starts_s = timeline.starts_of(np.array([step]))
+    conditions: Conditions = {name: {"power_kw": 0.0} for name in _DEMANDS.values()}
+    for path, profile in site.profiles.items():
+        if path[0] == "devices" and path[1] in readings:
+            series = {}
+            if name := profile.series:
+                series[name] = observations.history(name, step, step + 1)
+                if np.isnan(series[name][0]):
+                    series[name] = typical_values(site, name, starts_s, timeline.step_s)
+            value = float(profile_values(profile, series, timeline, starts_s)[0])
+            conditions.setdefault(path[1], {})[".".join(path[2:])] = value
+    for name, values in readings.items():
+        for carrier, flow_kw in flows_kw(site.devices[name], values).items():
+            conditions[_DEMANDS[carrier]]["power_kw"] += flow_kw
+    return conditions
+
+
+class ComparisonSidecar(Sidecar):
+    """After a step that was not fully metered, the twin starts afresh from the real levels."""
+
+    def applies(self) -> bool:
+        return True
+
+    def run(self, stop: threading.Event) -> None:
+        self._twin_site = twin_of(self.site)
+        self._twin: RuleTwin | None = None
+        timeline, step = self.site.timeline, None
+        while not stop.wait(_POLL_S):
+            # A plan is made once the readings that close the step before it are in.
+            if (decision := self.service.decision) is None:
+                continue
+            now_step = timeline.step_of(decision.situation.now_s)
+            step = self._first_open_step() if step is None else step
+            for finished in range(max(step, now_step - timeline.steps_per_day), now_step):
+                self._compare(finished, decision.situation.problem)
+            step = now_step
+
+    def _first_open_step(self) -> int:
+        try:
+            last = self.service.history.latest("savings", {})
+        except StorageError:
+            return 0
+        return self.site.timeline.step_of(last.time_s) + 1 if last else 0
+
+    def _compare(self, step: int, problem: Problem) -> None:
+        before_kwh, after_kwh = self._levels_kwh(step), self._levels_kwh(step + 1)
+        with self.service.lock:
+            readings = step_readings(self.service.observations, self._twin_site, step)
+            if not readings or before_kwh is None or after_kwh is None:
+                return
+            conditions = step_conditions(self.service.observations, readings, step)
+        if self._twin is None or self._twin.step != step:
+            self._twin = RuleTwin(self._twin_site, step, before_kwh, conditions)
+        savings = self._twin.play(readings, conditions, after_kwh, problem)
+        self.service.recorder.write([savings_record(self.site.timeline.start_of(step), savings)])
+
+    def _levels_kwh(self, step: int) -> dict[str, float] | None:
+        time_s, levels_kwh = self.site.timeline.start_of(step), {}
+        for name, store in self.site.devices_of(Storage):
+            charge = level_at(self.service.history, self.site, name, "state_of_charge", time_s)
+            if math.isnan(charge):
+                return None
+            levels_kwh[name] = charge * store.capacity_kwh
+        return levels_kwh
