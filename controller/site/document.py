@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.composer import MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from devices.errors import InputError
@@ -42,17 +43,18 @@ class Document:
 
 
 def parse_document(text: str, source: str) -> Document:
-    document = Document()
+    document, yaml = Document(), YAML()
+    yaml.max_depth = _MAXIMUM_DEPTH
     try:
-        document.data = document.flatten(YAML().load(text))
+        document.data = document.flatten(yaml.load(text))
+    except (MaxDepthExceededError, RecursionError):
+        raise InputError(f"{source}: it is nested over {_MAXIMUM_DEPTH} levels deep") from None
     except MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = str(error.problem).partition(" with value")[0]
         if "\\t" in problem:
             problem = "it is indented with a tab; use spaces"
         raise InputError(f"{source}{line}: this is not valid YAML: {problem}") from None
-    except RecursionError:
-        raise InputError(f"{source}: it is nested over {_MAXIMUM_DEPTH} levels deep") from None
     except (YAMLError, ValueError, TypeError, KeyError, AttributeError, AssertionError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{source}: this cannot be read as YAML: {reason}") from None
