@@ -8,6 +8,8 @@ import sys
 
 import benchmarks
 
+_NO_BENCHMARKS = ("base", "processes", "__main__")
+
 
 def report(name: str) -> None:
     module = importlib.import_module(f"benchmarks.{name}")
@@ -21,7 +23,7 @@ def report(name: str) -> None:
 
 def main() -> int:
     found = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
-    names = sys.argv[1:] or [name for name in found if name not in ("base", "__main__")]
+    names = sys.argv[1:] or [name for name in found if name not in _NO_BENCHMARKS]
     failures = 0
     for name in names:
         process = multiprocessing.get_context("fork").Process(target=report, args=(name,))
