@@ -68,10 +68,15 @@ def figures() -> Iterator[Figure]:
             link.start()
         wait_until(lambda: plans, "the first plan")
         with closing(History(folder / "history.db")) as history:
+            # The devices' first word brings a plan of its own, which is not what is measured.
+            before = send(links, 0.5)
+            wait_until(lambda: count_stored() == before, "the first readings")
+            heard_s = time.time()
+            wait_until(lambda: plans[-1][0].issued > heard_s, "a plan that counts on them")
             start_s, cpu_before = time.time(), sum(process.cpu_times()[:2])
             sent = send(links, _SECONDS)
             end_s, cpu_s = time.time(), sum(process.cpu_times()[:2]) - cpu_before
-            while (stored := count_stored()) < sent and time.time() < end_s + _SECONDS:
+            while (stored := count_stored() - before) < sent and time.time() < end_s + _SECONDS:
                 time.sleep(0.1)
             backlog_s, weight_mb = time.time() - end_s, resident_mb(process)
         wait_until(lambda: plans[-1][0].issued > end_s, "the next plan")

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,5 +46,10 @@ def family(process: psutil.Process) -> list[psutil.Process]:
 
 
 def resident_mb(process: psutil.Process) -> float:
-    """With its solver. Libraries that they share count twice."""
-    return sum(each.memory_info().rss for each in family(process)) / 1e6
+    """With its children. Each file that is mapped counts once, as much of it as any has read."""
+    private, mapped = 0, Counter[str]()
+    for each in family(process):
+        regions = each.memory_maps()
+        private += sum(region.anonymous for region in regions)
+        mapped |= Counter({region.path: region.rss - region.anonymous for region in regions})
+    return (private + mapped.total()) / 1e6

@@ -8,7 +8,6 @@ import os
 import random
 import sys
 import threading
-from collections import Counter
 from collections.abc import Iterator
 from typing import get_args
 
@@ -106,7 +105,9 @@ def figures() -> Iterator[Figure]:
     limited = {name for name, kind in site.devices.items() if not isinstance(kind, Grid)}
     broken = [each for each in outcome.violations if each.subject in limited]
     strained = [each for each in outcome.violations if each.subject not in limited]
-    print(Counter((v.subject, v.what, was_struck(v)) for v in outcome.violations), file=sys.stderr)
+    for each in outcome.violations:
+        cause = "during a fault" if was_struck(each) else "with no fault"
+        print(site.timeline.local_iso(each.time_s), *each[1:], cause, file=sys.stderr)
     uncommanded = witness.steps_without_command(start_s, hours)
     fallbacks = sum(status != "optimal" for status in witness.statuses.values())
     growth = 100 * (max(weights_mb) / weights_mb[0] - 1)

@@ -44,8 +44,8 @@ def message_record(topic: str, message: Message, now_s: float) -> Record:
 
 
 def decision_records(decision: Decision, reason: str, shadow: bool) -> Iterator[Record]:
+    """What was promised, and what bills rest on."""
     situation, plan = decision.situation, decision.plan
-    yield from _forecast_records(decision)
     for device, setpoint in decision.setpoints.items():
         yield _setpoint_record(device, setpoint, shadow)
     for topic, message in decision.messages.items():
@@ -53,11 +53,19 @@ def decision_records(decision: Decision, reason: str, shadow: bool) -> Iterator[
     yield from decision.records
     fields: dict[str, float | str] = {"status": decision.status, "reason": reason}
     if plan:
-        yield from _plan_records(plan, situation.problem, situation.now_s)
+        yield from _price_records(plan, situation.problem, situation.now_s)
         figures = ("seconds", "objective", "gap", "expected_cost", "cvar")
         fields |= {name: getattr(plan, name) for name in figures}
         fields["scenarios"] = len(plan.probabilities)
     yield Record("solve", {}, situation.now_s, fields)
+
+
+def outlook_records(decision: Decision) -> Iterator[Record]:
+    """What was expected, step by step. These are by far the most."""
+    yield from _forecast_records(decision)
+    starts_s, now_s = _step_starts_s(decision.situation.problem), decision.situation.now_s
+    for device, quantities in decision.plan.schedule.items() if decision.plan else ():
+        yield from by_step("plan", {"device": device}, starts_s, quantities, now_s)
 
 
 def _setpoint_record(device: str, setpoint: Setpoint, shadow: bool) -> Record:
@@ -85,10 +93,8 @@ def _forecast_records(decision: Decision) -> Iterator[Record]:
             yield record._replace(tags={"series": name, "lead_hours": str(lead_hours)})
 
 
-def _plan_records(plan: Plan, problem: Problem, now_s: float) -> Iterator[Record]:
+def _price_records(plan: Plan, problem: Problem, now_s: float) -> Iterator[Record]:
     starts_s = _step_starts_s(problem)
-    for device, quantities in plan.schedule.items():
-        yield from by_step("plan", {"device": device}, starts_s, quantities, now_s)
     prices = {carrier: {"marginal_price": each} for carrier, each in plan.marginal_prices.items()}
     for _, grid in problem.site.devices_of(Grid):
         prices[grid.carrier]["import_price"] = problem.expected(grid.import_price)

@@ -110,14 +110,16 @@ class Inbox:
         observations = self._observations
 
         def store_reports() -> None:
+            shares = []
             for report in intake.reports:
                 record = telemetry_record(report.device, report.time_s, report.values)
                 if self._history.add([record]):
                     self.counts["readings"] += 1
-                    self._history.add_shares(observations.add_readings(*report))
+                    shares += observations.add_readings(*report)
                 else:
                     self.counts["duplicates"] += 1
                     observations.note_latest(*report)
+            self._history.add_shares(shares)
 
         if not (intake.reports or intake.records):
             return

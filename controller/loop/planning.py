@@ -4,10 +4,11 @@ import logging
 import threading
 import time
 from contextlib import suppress
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from controller.history.record import Record
-from controller.history.records import decision_records
+from controller.history.records import decision_records, outlook_records
 from controller.history.restore import memory_of, restore_retained, restore_state
 from controller.history.store import StorageError
 from controller.loop.containment import contained
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _FIRST_READINGS_S = 15.0
 _ACK_PATIENCE_S = 30.0
+_RECORDS_AT_ONCE = 2000
 
 
 class Planning:
@@ -136,8 +138,18 @@ class Planning:
         self.plans += 1
         service.alarms.state("plan", decision.alarms + failures)
         service.publisher.decision(decision, reason, self._shadow)
+        self._record_outlook(decision)
         when, plan = self._site.timeline.local_text(now_s), decision.plan
         figures = (
             f", {plan.objective:.2f} {self._site.currency} in {plan.seconds:.2f} s" if plan else ""
         )
         _log.info("Plan for %s (%s): %s%s", when, reason, decision.status, figures)
+
+    def _record_outlook(self, decision: Decision) -> None:
+        """After the set-points, and in pieces, so that neither they nor the readings wait."""
+        failures: list[Alarm] = []
+        now_s, records = decision.situation.now_s, outlook_records(decision)
+        with contained(failures, "outlook", "This plan is not fully recorded", now_s):
+            while piece := list(islice(records, _RECORDS_AT_ONCE)):
+                self._service.recorder.write(piece)
+        self._service.alarms.state("outlook", failures)

@@ -5,6 +5,7 @@ The calling thread takes in messages, a second one plans, and each sidecar has i
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -40,6 +41,7 @@ from devices.topics import Topics
 _log = logging.getLogger(__name__)
 _WATCH_S = 0.25
 _STALL_S = 60.0
+_SWITCH_S = 0.0005
 _SIDECAR_PAUSE_S = 10.0
 
 
@@ -93,6 +95,9 @@ class Service:
 
     def run(self, stop: threading.Event) -> None:
         """Serve until `stop` is set."""
+        # Each read of a socket or the database gives up the GIL, and would wait 5 ms to get it
+        # back while a plan is being prepared.
+        sys.setswitchinterval(_SWITCH_S)
         with claimed(self.history.path), closing(self.history), ExitStack() as cleanup:
             solver = cleanup.enter_context(closing(PlannerProcess(self.site)))
             refuse_rival(self.broker, self.site.id, stop)
