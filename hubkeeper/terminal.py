@@ -12,6 +12,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 
+from controller.progress import listener
+
 _PLAIN_PROGRESS_S = 5.0
 
 
@@ -63,4 +65,8 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             shown.print(f"{part}: {done} of {total}")
 
     with Progress(*columns, console=shown, transient=True, disable=not shown.is_terminal) as bars:
-        yield update
+        token = listener.set(update)
+        try:
+            yield update
+        finally:
+            listener.reset(token)

@@ -148,7 +148,7 @@ class EngineAsset(Asset[Engine]):
 
     def _fuel_cost_per_kwh(self, problem: Problem) -> Floats:
         engine = self.kind
-        price = problem.values(engine.fuel_price) / engine.fuel_kwh_per_unit
+        price = engine.fuel_markup * problem.values(engine.fuel_price) / engine.fuel_kwh_per_unit
         return price / engine.electric_efficiency
 
     @property

@@ -73,8 +73,8 @@ class StorageAsset(Asset[Storage]):
         equations.exclude(charge_kw, discharge_kw)
         if store.setpoint == "follow" and self.site.connection(store.carrier):
             self._share_first_step(equations, discharge_kw[0] - charge_kw[0])
-        if store.wear_price:
-            equations.pay(lambda _: store.wear_price, lambda t: charge_kw[t] + discharge_kw[t])
+        if store.cycling_price:
+            equations.pay(lambda _: store.cycling_price, lambda t: charge_kw[t] + discharge_kw[t])
         # Among equally good plans, rest; failing that, charge late and discharge early. The plan
         # then does not flip between hours of one price.
         lateness = np.linspace(0, 1, len(equations.steps))
@@ -145,7 +145,7 @@ class StorageAsset(Asset[Storage]):
             return 0.0
         if store.end_price is not None:
             return store.end_price
-        worth = lasting_worth(problem, store.carrier) - store.wear_price
+        worth = lasting_worth(problem, store.carrier) - store.cycling_price
         return max(worth, 0.0) * store.discharge_efficiency
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
@@ -164,8 +164,8 @@ class StorageAsset(Asset[Storage]):
     ) -> Command:
         """Pick the band from `value`, which is what one more kWh in the store is worth."""
         store = self.kind
-        giving_price = value / store.discharge_efficiency + store.wear_price
-        taking_price = value * store.charge_efficiency - store.wear_price
+        giving_price = value / store.discharge_efficiency + store.cycling_price
+        taking_price = value * store.charge_efficiency - store.cycling_price
         low_kw, high_kw = -store.charge_kw, store.discharge_kw
         if meter and meter.price_rises and meter.power_kw[t] > 0:
             # Each further kW is worth less than the last, so it gives no more than is planned.

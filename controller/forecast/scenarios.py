@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,9 +19,19 @@ class Scenarios:
     values: dict[str, Floats]
     """Each series as (scenario, step)."""
     probabilities: Floats
+    forecast: dict[str, Floats] = field(default_factory=dict)
+    """Each series by step, before any error."""
 
     def __len__(self) -> int:
         return len(self.probabilities)
+
+    def central(self) -> "Scenarios":
+        """The forecast alone; for a series that has none, the scenarios' mean."""
+        values = {
+            name: self.forecast[name] if name in self.forecast else self.probabilities @ each
+            for name, each in self.values.items()
+        }
+        return Scenarios({name: each[None] for name, each in values.items()}, np.ones(1))
 
 
 Source = Callable[[Site, Observations, Forecast], Scenarios]
@@ -38,7 +48,8 @@ def scenarios_of(
     weights = np.ones(values.shape[1]) if probabilities is None else probabilities
     lowest = np.minimum(forecast.lowest[:, None], forecast.values)[:, None, :]
     by_name = dict(zip(forecast.names, np.maximum(values, lowest), strict=True))
-    return Scenarios(by_name, weights / weights.sum())
+    forecasts = dict(zip(forecast.names, forecast.values, strict=True))
+    return Scenarios(by_name, weights / weights.sum(), forecasts)
 
 
 def make_scenarios(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:

@@ -27,6 +27,8 @@ class ExtensiveForm:
     tail_columns: Integers
     """The CVaR's threshold, then each scenario's excess over it; none if risk has no weight.
     The rows that define these are the program's last."""
+    risk_share: float = 0.0
+    """The CVaR's part of the two weights."""
 
 
 def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
@@ -69,6 +71,19 @@ def shared_decisions(template: Template, problem: Problem) -> Flags:
         elif decision.commitment == "first" and about_to_command:
             shared[span.start] = True
     return shared
+
+
+def repeated_rows(template: Template, problem: Problem, form: ExtensiveForm) -> Flags:
+    """The program's rows that only repeat one of the first scenario."""
+    forms, rows, count = template.constraints, form.program.rows, len(form.columns)
+    weights = rows.weights[: count * len(forms.rows)].reshape(count, -1)
+    differs = ~shared_decisions(template, problem)[forms.columns] | (weights != weights[0])
+    cells = forms.rows + len(forms) * np.arange(count)[:, None]
+    is_repeat = np.bincount(cells[differs], minlength=count * len(forms)) == 0
+    for ends in (rows.lower[: len(is_repeat)], rows.upper[: len(is_repeat)]):
+        is_repeat &= ends == np.tile(ends[: len(forms)], count)
+    is_repeat[: len(forms)] = False
+    return np.pad(is_repeat, (0, len(rows) - len(is_repeat)))
 
 
 def _columns(shared: Flags, scenarios: int) -> Integers:
@@ -130,4 +145,6 @@ def _with_tail(
         -template.costs.constants(form.inputs).sum(axis=1) / unit,
     )
     tail_columns = threshold + np.arange(count + 1)
-    return replace(form, program=program.with_rows(rows), tail_columns=tail_columns)
+    return replace(
+        form, program=program.with_rows(rows), tail_columns=tail_columns, risk_share=risk_share
+    )

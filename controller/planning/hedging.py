@@ -142,7 +142,8 @@ class Hedging:
             multipliers = np.c_[multipliers[:, :-1], prices]
         solutions = self._solve_each(list(map(priced, self._programs, multipliers)))
         if solutions is not None:
-            self._bound = max(self._bound, self._probabilities @ [each.bound for each in solutions])
+            bound = float(self._probabilities @ [each.bound for each in solutions])
+            self._bound = max(self._bound, bound)
 
     def _offer(self, solution: Solution | None) -> None:
         if solution and (self._best is None or solution.objective < self._best.objective):

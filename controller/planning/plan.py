@@ -46,6 +46,8 @@ class Plan:
     """The gist of `details`, as lines for people."""
     committed: dict[tuple[str, str], Floats] = field(default_factory=dict)
     """By owner and decision: its values from the first step, as far as all scenarios share them."""
+    costs: dict[str, float] = field(default_factory=dict)
+    """The expected cost, by the device that causes it."""
 
     @property
     def gap(self) -> float:

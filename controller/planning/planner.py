@@ -16,13 +16,13 @@ from controller.planning.template import Template
 from controller.site.model import Site
 
 # A horizon that ends with the day has another length at every plan.
-_TEMPLATES_KEPT = 26
+TEMPLATES_KEPT = 26
 
 
 class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._template = lru_cache(_TEMPLATES_KEPT)(partial(compile_site, site))
+        self._template = lru_cache(TEMPLATES_KEPT)(partial(compile_site, site))
         self._bases: dict[tuple[int, int], Basis] = {}
 
     def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan:

@@ -12,7 +12,7 @@ from controller.planning.plan import Concession, Plan, conditional_value_at_risk
 from controller.planning.problem import Problem
 from controller.planning.search import within_gap
 from controller.planning.template import Template
-from devices.fields import CARRIERS
+from devices.fields import CARRIERS, Carrier
 
 
 def read_plan(
@@ -20,13 +20,13 @@ def read_plan(
 ) -> Plan:
     probabilities, risk = problem.scenarios.probabilities, problem.site.uncertainty
     decisions = solution.values[form.columns]
-    costs = template.costs.values(form.inputs, decisions).sum(axis=1)
+    owners_costs = template.costs.values(form.inputs, decisions)
+    costs = owners_costs.sum(axis=1)
     expected = float(probabilities @ costs)
     cvar = conditional_value_at_risk(costs, probabilities, risk.confidence)
     objective = risk.expected_weight * expected + risk.risk_weight * cvar
     open_money = (solution.objective - solution.bound) / form.scale
     proven = within_gap(solution.objective, solution.bound, 1.01 * problem.site.control.gap)
-    duals = _duals(template, form, solution)
     shared = shared_decisions(template, problem)
     return Plan(
         horizon=problem.horizon,
@@ -38,12 +38,9 @@ def read_plan(
         probabilities=probabilities,
         scenario_costs=costs,
         outcomes=_outcomes(template, form, decisions),
-        marginal_prices={
-            carrier: duals[balance_owner(carrier), "balance"] / problem.horizon.hours
-            for carrier in CARRIERS
-            if (balance_owner(carrier), "balance") in duals
-        },
-        duals=duals,
+        marginal_prices=marginal_prices(template, problem, form, solution.row_duals),
+        duals=_duals(template, form, solution.row_duals),
+        costs=dict(zip(template.cost_owners, (probabilities @ owners_costs).tolist(), strict=True)),
         concessions=list(_concessions(template, problem, decisions)),
         committed={
             key: decisions[0, span][shared[span]]
@@ -51,6 +48,16 @@ def read_plan(
             if shared[span.start]
         },
     )
+
+
+def marginal_prices(
+    template: Template, problem: Problem, form: ExtensiveForm, row_duals: Floats
+) -> dict[Carrier, Floats]:
+    duals = _duals(template, form, row_duals)
+    keys = {carrier: (balance_owner(carrier), "balance") for carrier in CARRIERS}
+    return {
+        carrier: duals[key] / problem.horizon.hours for carrier, key in keys.items() if key in duals
+    }
 
 
 def _outcomes(
@@ -65,10 +72,10 @@ def _outcomes(
 
 
 def _duals(
-    template: Template, form: ExtensiveForm, solution: Solution
+    template: Template, form: ExtensiveForm, row_duals: Floats
 ) -> dict[tuple[str, str], Floats]:
     shape = len(form.columns), len(template.constraints)
-    summed = solution.row_duals[: shape[0] * shape[1]].reshape(shape).sum(axis=0) / form.scale
+    summed = row_duals[: shape[0] * shape[1]].reshape(shape).sum(axis=0) / form.scale
     return {key: summed[span] for key, span in template.row_spans.items()}
 
 

@@ -67,7 +67,8 @@ class Template:
         self.report_keys = list(model.reports)
         self.cost_owners = list(model.costs)
         self._inputs = model.inputs
-        self._input_spans = _spans(dict(enumerate(len(i.variable) for i in model.inputs)), start=1)
+        sizes = {(item.owner, str(n)): len(item.variable) for n, item in enumerate(model.inputs)}
+        self.input_spans: dict[Key, slice] = _spans(sizes, start=1)
         # Input 0 is the number one.
         self._input_of = _number((i.variable for i in model.inputs), start=1)
         self._column_of = _number(decision.variable for decision in model.decisions.values())
@@ -88,13 +89,13 @@ class Template:
     def inputs(self, problem: Problem) -> Floats:
         """(scenario, input)."""
         values = np.ones((len(problem.scenarios), len(self._input_of) + 1))
-        for index, item in enumerate(self._inputs):
-            values[:, self._input_spans[index]] = item.source(problem)
+        for item, span in zip(self._inputs, self.input_spans.values(), strict=True):
+            values[:, span] = item.source(problem)
         # Given a NaN, the solver would answer "optimal" with nonsense.
         if not np.isfinite(values).all():
-            spans = self._input_spans.items()
-            index = next(i for i, span in spans if not np.isfinite(values[:, span]).all())
-            raise HubkeeperError(f"an input of {self._inputs[index].owner} is not a finite number")
+            spans = self.input_spans.items()
+            owner = next(key[0] for key, span in spans if not np.isfinite(values[:, span]).all())
+            raise HubkeeperError(f"an input of {owner} is not a finite number")
         return values
 
     def bounds(self, problem: Problem) -> tuple[Floats, Floats]:

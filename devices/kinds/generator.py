@@ -1,8 +1,8 @@
 """Engines and turbines, with or without heat recovery."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Positive
 from devices.kinds.base import Kind, Reading, power_reading
@@ -21,6 +21,8 @@ class Engine(Kind):
     """Per kWh of fuel, or per unit of it if `fuel_kwh_per_unit` is given."""
     fuel_kwh_per_unit: Positive = 1.0
     """The fuel's heating value, such as 9.7 for gas priced by the cubic metre."""
+    fuel_markup: Annotated[float, Field(strict=True, ge=1, le=100)] = 1.0
+    """In a community: members buy its heat and power together, at the fuel's cost times this."""
     ramp_kw_per_hour: Positive | None = None
     """How fast the output may change, also when starting and stopping. No limit if absent."""
     must_run: bool = False

@@ -39,12 +39,18 @@ class Storage(Kind):
     """The share of the level that is lost each hour."""
     wear_price: NonNegative = 0.0
     """The cost of each kWh charged, and of each kWh discharged."""
+    lease_price: NonNegative = 0.0
+    """In a community: what members pay the operator on top, for each kWh charged or discharged."""
     setpoint: Literal["follow", "power"] = "follow"
     """`power` for a device that cannot see the meter, or must hold the planned power."""
 
     @property
     def highest_kwh(self) -> float:
         return self.capacity_kwh if self.maximum_kwh is None else self.maximum_kwh
+
+    @property
+    def cycling_price(self) -> float:
+        return self.wear_price + self.lease_price
 
     @property
     def starting_kwh(self) -> float:

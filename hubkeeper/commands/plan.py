@@ -34,9 +34,10 @@ def command(
     site = open_site(site_path, settings + ([f"community.rule={rule}"] if rule else []))
     from hubkeeper.planning import plan
     from hubkeeper.tables import print_plan
-    from hubkeeper.terminal import print_json
+    from hubkeeper.terminal import print_json, progress
 
-    result = plan(site, series, at, certain, extreme)
+    with progress():
+        result = plan(site, series, at, certain, extreme)
     if as_json:
         print_json(result)
     else:

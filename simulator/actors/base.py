@@ -1,14 +1,11 @@
 """An actor hears and sends the same messages in a backtest as it does over MQTT."""
 
-from collections.abc import Callable
 from typing import Any
 
+from controller.progress import Progress as Progress
 from devices.messages import Message
 from simulator.rig import Rig
 from simulator.world import World
-
-Progress = Callable[[str, int, int], None]
-"""Told the part that is running, the steps done, and the steps in all."""
 
 
 class Actor:

@@ -61,7 +61,7 @@ class EnginePhysics(Physics[Engine]):
         if wanted_on != was_on and self._locked_s() > _SWITCH_TOLERANCE_S:
             self.violations.add(f"told to {'stop' if was_on else 'start'} too soon")
         cost = self._fuel_kw * self.tick.hours / engine.fuel_kwh_per_unit
-        cost *= self.conditions["fuel_price"]
+        cost *= self.conditions["fuel_price"] * engine.fuel_markup
         if (power_kw > 0) != was_on:
             self._switched_s = self.tick.start_s
             cost += 0.0 if was_on else engine.start_cost

@@ -1,0 +1,154 @@
+"""What cooperation is worth: each member's share, the operator's profit, and the baselines."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.community.joint_plan import costs_of
+from controller.community.ownership import Ownership
+from controller.community.sides import Sides, from_hub
+from controller.community.subgroups import Subgroups
+from controller.planning.extensive import extensive_form
+from controller.planning.plan import Plan
+from controller.planning.planner import Planner
+from controller.planning.problem import Problem
+from controller.planning.readout import read_plan
+from controller.planning.search import search
+from controller.planning.template import Template
+from controller.sharing.excess import worst_excess
+from controller.sharing.game import Game
+from controller.sharing.rules import split
+from controller.sharing.wording import stability
+from devices.kinds.flexible_load import MovableLoad
+from devices.kinds.generator import Engine
+from devices.kinds.load import Load
+from devices.kinds.storage import Storage
+
+
+class Comparison:
+    def __init__(
+        self,
+        template: Template,
+        problem: Problem,
+        owners: Ownership,
+        sides: Sides,
+        hub: Planner | None,
+    ) -> None:
+        self._template, self._problem, self._owners = template, problem, owners
+        self._sides, self._hub = sides, hub
+        self._at_grid_prices = sides.members_problem(problem, with_cut=False)
+        devices = sides.members.devices
+        # A device that has dropped out is planned as it runs with no controller.
+        self._unmanaged = problem.dropped_out.union(
+            name for name, device in devices.items() if isinstance(device, MovableLoad | Load)
+        )
+
+    def of(self, game: Game, members: Plan, hub: Plan | None) -> tuple[dict[str, Any], list[str]]:
+        """Figures for programs, and lines for people."""
+        settings, names = self._owners.settings, self._owners.members
+        seed = self._problem.site.uncertainty.seed
+        result = split(game, settings.rule, settings.orderings, seed)
+        excess = worst_excess(game, result.shares, seed)
+        alone = self._alone(self._at_grid_prices) if settings.operator.price_cut else game.alone
+        unshifted = self._alone(replace(self._at_grid_prices, dropped_out=self._unmanaged))
+        columns = {"alone": alone, "share": result.shares, "alone_without_shifting": unshifted}
+        columns |= {} if result.errors is None else {"share_error": result.errors}
+        figures = {
+            "rule": settings.rule,
+            "members": {
+                name: {key: float(values[place]) for key, values in columns.items()}
+                for place, name in enumerate(names)
+            },
+            "worst_excess": excess.amount,
+            "worst_group": [names[place] for place in excess.members],
+            "worst_excess_is_exact": excess.is_exact,
+            "alone": float(alone.sum()),
+            "alone_without_shifting": float(unshifted.sum()),
+            "peak_to_average": self._peak_to_average(members),
+            "grid_only": self._grid_only(),
+            "operator": self._operator(members, hub),
+        }
+        currency = self._problem.site.currency
+        return figures, [*_remarks(figures, game.total), stability(excess, names, currency)]
+
+    def _alone(self, problem: Problem) -> Floats:
+        form = extensive_form(self._template, problem)
+        subgroups = Subgroups(self._template, problem, form, self._owners)
+        return costs_of(
+            subgroups, problem.site.solving, np.eye(len(self._owners.members), dtype=bool)
+        )
+
+    def _grid_only(self) -> dict[str, float | None] | None:
+        """On usual schedules, with no engine and no store. None if demand then cannot be met."""
+        devices = self._sides.members.devices
+        idle = (name for name, device in devices.items() if isinstance(device, Engine | Storage))
+        problem = replace(self._at_grid_prices, dropped_out=self._unmanaged.union(idle))
+        form = extensive_form(self._template, problem)
+        solution = search(form.program, math.inf, problem.site.control.gap)
+        plan = read_plan(self._template, problem, form, solution)
+        if any(concession.code == "unmet" for concession in plan.concessions):
+            return None
+        return {"cost": plan.objective, "peak_to_average": self._peak_to_average(plan)}
+
+    def _peak_to_average(self, members: Plan) -> float | None:
+        import_kw = members.schedule[self._sides.connection]["power_kw"].clip(min=0)
+        mean_kw = np.average(import_kw, weights=members.horizon.hours)
+        return float(import_kw.max() / mean_kw) if mean_kw > 1e-6 else None
+
+    def _operator(self, members: Plan, hub: Plan | None) -> dict[str, float]:
+        """Its expected profit; and the same if it had to sell its power to the grid."""
+        fees = sum(members.costs[from_hub(carrier)] for carrier in self._owners.sold)
+        income = fees + self._margins(members)
+        power_bill = members.costs[self._sides.connection]
+        if hub is None or self._hub is None:
+            return {"profit": income - self._cost_of_cut(members), "profit_alone": income}
+        alone = self._hub.plan(self._sides.hub_problem(self._problem, members, with_power=False))
+        return {
+            "profit": income + power_bill - hub.expected_cost,
+            "profit_alone": income - alone.expected_cost,
+        }
+
+    def _cost_of_cut(self, members: Plan) -> float:
+        name, grid, problem = self._sides.connection, self._sides.grid, self._problem
+        spread = problem.values(grid.import_price) - problem.values(grid.export_price)
+        imports = members.outcomes[name]["power_kw"].clip(min=0) * spread @ problem.horizon.hours
+        return float(self._owners.settings.operator.price_cut * members.probabilities @ imports)
+
+    def _margins(self, members: Plan) -> float:
+        """The mark-up on fuel, and the stores' lease."""
+        margin, hours = 0.0, members.horizon.hours
+        for name, device in self._sides.members.devices.items():
+            if isinstance(device, Engine):
+                fuel_kw = members.outcomes[name]["fuel_kw"] / device.fuel_kwh_per_unit
+                fuel = fuel_kw * self._problem.values(device.fuel_price) @ hours
+                margin += (device.fuel_markup - 1) * members.probabilities @ fuel
+            elif isinstance(device, Storage):
+                moved_kwh = abs(members.outcomes[name]["power_kw"]) @ hours
+                margin += device.lease_price * members.probabilities @ moved_kwh
+        return float(margin)
+
+
+def _remarks(figures: dict[str, Any], total: float) -> list[str]:
+    lines = [
+        f"Together the members pay {total:.2f}; alone they would pay {figures['alone']:.2f}, "
+        f"or {figures['alone_without_shifting']:.2f} without shifting load. "
+        f"By the {figures['rule']} rule:"
+    ]
+    for name, each in figures["members"].items():
+        error = f" ± {each['share_error']:.2f}" if "share_error" in each else ""
+        lines.append(f"  {name}: {each['share']:.2f}{error} (alone {each['alone']:.2f})")
+    if (baseline := figures["grid_only"]) and baseline["peak_to_average"]:
+        lines.append(
+            f"With no engine, store or shifting they would pay {baseline['cost']:.2f}, and their "
+            f"peak import would be {baseline['peak_to_average']:.2f} times its mean; "
+            f"it is {figures['peak_to_average'] or 0:.2f} times."
+        )
+    profits = figures["operator"]
+    lines.append(
+        f"The operator's profit is {profits['profit']:.2f}, "
+        f"and would be {profits['profit_alone']:.2f} without the community."
+    )
+    return lines

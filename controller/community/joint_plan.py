@@ -1,0 +1,100 @@
+"""The members' side of one plan: their optimum, its game, and the schedule nearest to habit."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.assets.flexible_load import FlexibleLoadAsset
+from controller.community.nearest import nearest_to_habit
+from controller.community.ownership import Ownership
+from controller.community.subgroups import Subgroups
+from controller.parallel import run_each
+from controller.planning.extensive import extensive_form
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.planning.readout import marginal_prices, read_plan
+from controller.planning.search import NoPlanError, search
+from controller.planning.template import Template
+from controller.progress import listener
+from controller.sharing.game import Game
+from controller.sharing.rules import contribution_weights
+from controller.site.solving import SolvingSettings
+from devices.kinds.flexible_load import FlexibleLoad
+
+_GROUPS_PER_TASK = 128
+_MOST_MEMBERS_LEFT_OUT = 24
+# Someone who contributes nothing still has habits.
+_LEAST_WEIGHT = 0.01
+# Of the time that is left; the rest is for the schedule and the hub.
+_WEIGHING_SHARE = 0.3
+
+
+class JointPlan:
+    def __init__(
+        self, template: Template, problem: Problem, owners: Ownership, deadline: float
+    ) -> None:
+        self._template, self._problem, self._owners = template, problem, owners
+        self._deadline, self._gap = deadline, problem.site.control.gap
+        self._form = extensive_form(template, problem)
+        self._subgroups = subgroups = Subgroups(template, problem, self._form, owners)
+        self._everyone = subgroups.subgroup(np.ones(len(owners.members), dtype=bool))
+        self._optimum = search(self._everyone.program, deadline, self._gap)
+        shares, duals = subgroups.dual_shares(self._everyone, self._optimum)
+        self.game = Game(partial(costs_of, subgroups, problem.site.solving), shares)
+        self.prices = marginal_prices(template, problem, self._form, duals)
+        """What one more kWh costs the members."""
+
+    @property
+    def usual_peak_kw(self) -> float | None:
+        habits = self._subgroups.habits
+        return None if habits is None else float(habits.usual_kw.sum(axis=0).max())
+
+    def plan(self) -> Plan:
+        program, everyone, optimum = self._form.program, self._everyone, self._optimum
+        values = np.zeros(len(program))
+        values[everyone.columns] = optimum.values
+        columns, usual_kw, weights = self._habits()
+        if len(columns):
+            places = np.searchsorted(everyone.columns, columns)
+            values[columns] = nearest_to_habit(everyone.program, optimum, places, usual_kw, weights)
+        held = np.append(columns, self._subgroups.headroom)
+        solution = search(program.with_fixed(held, values[held]), self._deadline, self._gap)
+        # With the schedule held, this solve proves nothing of its own.
+        solution = replace(solution, bound=solution.objective - (optimum.objective - optimum.bound))
+        return read_plan(self._template, self._problem, self._form, solution)
+
+    def _habits(self) -> tuple[np.ndarray, Floats, Floats]:
+        """The flexible loads' columns that are in play, their usual values and their weights."""
+        problem, columns, usual_kw, places = self._problem, [], [], []
+        for name, load in problem.site.devices_of(FlexibleLoad):
+            columns.append(self._form.columns[0, self._template.decision_spans[name, "power_kw"]])
+            usual_kw.append(FlexibleLoadAsset(name, load, problem.site).usual_kw(problem))
+            places.append(self._owners.place_of(name))
+        if not columns:
+            return np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0)
+        by_owner = np.append(np.maximum(self._contributions() * self.game.size, _LEAST_WEIGHT), 1.0)
+        weights = by_owner[places][:, None] * problem.horizon.hours
+        is_open = np.isin(columns, self._everyone.columns)
+        return np.array(columns)[is_open], np.array(usual_kw)[is_open], weights[is_open]
+
+    def _contributions(self) -> Floats:
+        """In a large group, leaving one out changes the cost by nearly its dual share."""
+        game = self.game
+        self._subgroups.allowed_s = _WEIGHING_SHARE * (self._deadline - time.monotonic())
+        try:
+            is_large = game.size > _MOST_MEMBERS_LEFT_OUT
+            return contribution_weights(game.alone, game.dual_shares if is_large else game.marginal)
+        except NoPlanError:
+            return np.full(game.size, 1 / game.size)
+        finally:
+            self._subgroups.allowed_s = math.inf
+
+
+def costs_of(subgroups: Subgroups, solving: SolvingSettings, groups: Flags) -> Floats:
+    tasks = np.array_split(groups, math.ceil(len(groups) / _GROUPS_PER_TASK))
+    report = partial(listener.get(), "subgroups")
+    return np.concatenate(run_each(subgroups.costs, tasks, solving, report))

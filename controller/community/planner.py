@@ -1,0 +1,85 @@
+"""The `cooperative` strategy: the members plan for their least cost, and the hub serves them."""
+
+import time
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from controller.community.comparison import Comparison
+from controller.community.joint_plan import JointPlan
+from controller.community.ownership import ownership
+from controller.community.peak import OWNER, limit_peak
+from controller.community.sides import Sides
+from controller.planning.hub import balance_owner, formulate_hub
+from controller.planning.plan import Plan
+from controller.planning.planner import TEMPLATES_KEPT, Planner
+from controller.planning.problem import Problem
+from controller.planning.template import Template
+from controller.site.model import Site
+from devices.fields import CARRIERS
+
+COMPARE_NOTE = "compare"
+"""Set in a problem's notes to have the cost split by the rule, and compared with other ways."""
+# The hub's plan comes after the members'.
+_MEMBERS_SHARE = 0.7
+
+
+class CooperativePlanner:
+    def __init__(self, site: Site) -> None:
+        self._site, self._owners = site, ownership(site)
+        self._sides = Sides(site, self._owners)
+        self._template = lru_cache(TEMPLATES_KEPT)(self._compile)
+        self._hub = Planner(self._sides.hub) if self._sides.hub else None
+
+    def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan:
+        started, allowed_s = time.monotonic(), deadline_s or self._site.control.deadline_s
+        template, posed = self._template(len(problem.horizon)), self._sides.members_problem(problem)
+        joint = JointPlan(template, posed, self._owners, started + _MEMBERS_SHARE * allowed_s)
+        members, hub = joint.plan(), None
+        if self._hub:
+            left_s = max(started + allowed_s - time.monotonic(), 1e-3)
+            hub = self._hub.plan(self._sides.hub_problem(problem, members), left_s)
+        details, remarks = self._details(joint, posed), list[str]()
+        if problem.notes.get(COMPARE_NOTE):
+            comparison = Comparison(template, problem, self._owners, self._sides, self._hub)
+            compared, remarks = comparison.of(joint.game, members, hub)
+            details |= compared
+        plan = _joined(members, hub, self._site)
+        return replace(plan, details=details, remarks=remarks, seconds=time.monotonic() - started)
+
+    def _compile(self, steps: int) -> Template:
+        model = formulate_hub(self._sides.members, steps)
+        if self._owners.settings.keep_usual_peak:
+            limit_peak(model, self._sides.members)
+        return Template(model)
+
+    def _details(self, joint: JointPlan, problem: Problem) -> dict[str, Any]:
+        fees = self._owners.settings.operator.fees()
+        prices = {"electricity": joint.prices["electricity"]}
+        prices |= {carrier: problem.expected(fee) for carrier, fee in fees.items()}
+        shares = zip(self._owners.members, joint.game.dual_shares.tolist(), strict=True)
+        return {
+            "internal_prices": {
+                name: (each.round(6) + 0.0).tolist() for name, each in prices.items()
+            },
+            "members": {name: {"share": share} for name, share in shares},
+            "usual_peak_kw": joint.usual_peak_kw,
+        }
+
+
+def _joined(members: Plan, hub: Plan | None, site: Site) -> Plan:
+    """The members' figures, with what every real device does."""
+    both = members, hub or members
+    owners = {*site.devices, OWNER, *map(balance_owner, CARRIERS)}
+    outcomes = both[0].outcomes | both[1].outcomes
+    concessions = {(each.subject, each.code): each for plan in both for each in plan.concessions}
+    committed = both[0].committed | both[1].committed
+    return replace(
+        members,
+        status="optimal" if all(plan.status == "optimal" for plan in both) else "feasible",
+        outcomes={name: outcomes[name] for name in site.devices if name in outcomes},
+        marginal_prices=both[0].marginal_prices | both[1].marginal_prices,
+        duals=both[0].duals | both[1].duals,
+        concessions=[each for each in concessions.values() if each.subject in owners],
+        committed={key: values for key, values in committed.items() if key[0] in site.devices},
+    )

@@ -1,0 +1,94 @@
+"""The site as two: the members' side, which buys from the hub, and the hub's, which serves it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.community.ownership import Ownership
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.site.model import Site
+from devices.fields import Carrier
+from devices.kinds.base import Kind
+from devices.kinds.conduit import Conduit
+from devices.kinds.grid import Grid
+from devices.kinds.load import Load
+from devices.profiles import Profile
+
+# No id holds a space, so these cannot be a user's names.
+_MEMBERS_PRICE = "members' import price"
+
+
+def from_hub(carrier: Carrier) -> str:
+    """The meter between the two sides: a connection to the one, and a load to the other."""
+    return f"{carrier} from the hub"
+
+
+class Sides:
+    def __init__(self, site: Site, owners: Ownership) -> None:
+        self._site, self._owners = site, owners
+        connection = site.connection("electricity")
+        assert connection, "the site's checks demand one"
+        self.connection, self.grid = connection
+        self.members = self._members_site()
+        self.hub = self._hub_site() if owners.operators else None
+
+    def members_problem(self, problem: Problem, with_cut: bool = True) -> Problem:
+        buying, selling = map(problem.values, (self.grid.import_price, self.grid.export_price))
+        cut = self._owners.settings.operator.price_cut * with_cut
+        return _posed(problem, self.members, {_MEMBERS_PRICE: buying - cut * (buying - selling)})
+
+    def hub_problem(self, problem: Problem, members: Plan, with_power: bool = True) -> Problem:
+        """Without `with_power`, the hub serves only the members' thermal demand."""
+        assert self.hub
+        drawn_kw = {
+            from_hub(c): members.outcomes[from_hub(c)]["power_kw"] for c in self._owners.sold
+        }
+        power_kw = members.outcomes[self.connection]["power_kw"] * with_power
+        return _posed(problem, self.hub, drawn_kw | {from_hub("electricity"): power_kw})
+
+    def _members_site(self) -> Site:
+        owners, devices = self._owners, self._site.devices
+        kept = {name: each for name, each in devices.items() if name not in owners.operators}
+        price = Profile.model_construct(series=_MEMBERS_PRICE)
+        kept[self.connection] = self.grid.model_copy(update={"import_price": price})
+        for carrier in owners.sold:
+            fee = owners.settings.operator.fees()[carrier]
+            kept[from_hub(carrier)] = Grid(
+                kind="grid", carrier=carrier, import_price=fee, export_limit_kw=0.0
+            )
+        return self._with_devices(kept)
+
+    def _hub_site(self) -> Site:
+        owners, devices = self._owners, self._site.devices
+        kept = {n: each for n, each in devices.items() if n in (*owners.operators, self.connection)}
+        for carrier in ("electricity", *owners.sold):
+            demand = Profile.model_construct(series=from_hub(carrier))
+            kept[from_hub(carrier)] = Load(kind="load", carrier=carrier, power_kw=demand)
+        for name, device in kept.items():
+            if isinstance(device, Conduit) and device.carries:
+                carries = [
+                    each if each in kept else from_hub(device.carrier) for each in device.carries
+                ]
+                kept[name] = device.model_copy(update={"carries": tuple(carries)})
+        return self._with_devices(kept)
+
+    def _with_devices(self, devices: dict[str, Kind]) -> Site:
+        solving = self._site.solving
+        committed = {name: each for name, each in solving.committed.items() if name in devices}
+        solving = solving.model_copy(update={"committed": committed})
+        return Site.model_construct(**dict(self._site) | {"devices": devices, "solving": solving})
+
+
+def _posed(problem: Problem, site: Site, series: Mapping[str, Floats]) -> Problem:
+    scenarios, shape = problem.scenarios, (len(problem.scenarios), len(problem.horizon))
+    added = {name: np.broadcast_to(values, shape) for name, values in series.items()}
+    states = {name: problem.states.get(name, {}) for name in site.devices}
+    return replace(
+        problem,
+        site=site,
+        scenarios=replace(scenarios, values=scenarios.values | added),
+        states=states,
+    )

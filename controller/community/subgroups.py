@@ -1,0 +1,206 @@
+"""What any subgroup of the members would pay, from the one program of all of them.
+
+A subgroup has its members' own devices, and its share of everything common. Its program is the
+whole one with each owner's bounds and constants multiplied by how much of that owner it has.
+"""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from controller.arrays import Flags, Floats, Integers
+from controller.community.attribution import attribute
+from controller.community.ownership import Ownership
+from controller.community.peak import HEADROOM, earlier_peak_kw, find_habits
+from controller.planning.extensive import ExtensiveForm, repeated_rows
+from controller.planning.highs import Basis, Solution
+from controller.planning.hub import balance_owner
+from controller.planning.plan import conditional_value_at_risk
+from controller.planning.problem import Problem
+from controller.planning.program import ZERO, Program, Rows
+from controller.planning.search import search
+from controller.planning.squares import solve_relaxed
+from controller.planning.template import Template
+from devices.fields import CARRIERS
+from devices.kinds.grid import Grid
+
+# Steering below this share of the usual price only breaks ties, and has no place in a bill.
+_TIE_BREAK = 0.01
+# What a subgroup cannot supply itself counts at this share of the penalty: twice the dearest price.
+_UNMET_SHARE = 0.002
+
+
+@dataclass(frozen=True)
+class Subgroup:
+    program: Program
+    columns: Integers
+    rows: Integers
+    """Where its columns and rows are in the whole program."""
+    stretch: Floats
+    """What each of its columns stands for in the whole program's units."""
+    weights: Floats
+    """How much of each owner it has."""
+
+
+class Subgroups:
+    """It holds only arrays, so that it can be sent to workers."""
+
+    def __init__(
+        self, template: Template, problem: Problem, form: ExtensiveForm, owners: Ownership
+    ) -> None:
+        self._whole, self._shares = form.program, owners.shares
+        self._owners = attribute(template, problem, form, owners)
+        self._risk, self._gap = problem.site.uncertainty, problem.site.control.gap
+        self._probabilities = problem.scenarios.probabilities
+        self._scale, self._risk_share = form.scale, form.risk_share
+        self._matrix = form.program.rows.matrix(len(form.program)).tocsc()
+        self._is_repeat = repeated_rows(template, problem, form)
+        self._money = _money(template, problem, form)
+        self._costs, self._is_penalised = _without_tie_breaks(template, problem, form)
+        self._is_unlimited = _unlimited_columns(template, problem, form)
+        self.habits = find_habits(problem, owners) if HEADROOM in template.decisions else None
+        self.headroom = form.columns[0, template.decision_spans.get(HEADROOM, slice(0))]
+        self._earlier_peak_kw = earlier_peak_kw(problem)
+        self.allowed_s = math.inf
+        """For each call of `costs`."""
+
+    def costs(self, groups: Flags) -> Floats:
+        """Of (group, member). Programs of one shape start from one another's solutions."""
+        bases: dict[tuple[int, int], Basis] = {}
+        costs, deadline = [], time.monotonic() + self.allowed_s
+        for group in groups:
+            subgroup = self.subgroup(group)
+            shape = len(subgroup.columns), len(subgroup.rows)
+            solution = search(subgroup.program, deadline, self._gap, bases.get(shape))
+            bases[shape] = solution.basis
+            costs.append(self.cost(subgroup, solution))
+        return np.array(costs)
+
+    def subgroup(self, group: Flags) -> Subgroup:
+        whole, owners = self._whole, self._owners
+        weights = np.append(group, 1.0 if group.all() else self._shares @ group)
+        has = weights[owners.columns]
+        columns = np.flatnonzero((has > 0) & ((whole.lower != 0) | (whole.upper != 0)))
+        has, place = has[columns], np.full(len(whole), -1)
+        place[columns] = np.arange(len(columns))
+        squares, pairs = (
+            place[whole.squares],
+            np.c_[place[whole.exclusive[:, :2]], whole.exclusive[:, 2]],
+        )
+        squares, pairs = squares[squares[:, 0] >= 0], pairs[(pairs >= 0).all(axis=1)]
+        # A part of an engine is still on or off, and a part of a feeder has a steeper tariff.
+        stretch = np.where(whole.integer[columns], has, 1.0)
+        stretch[squares[:, 1]] = 1 / has[squares[:, 1]]
+        reach = np.where(whole.integer[columns] | self._is_unlimited[columns], 1.0, has)
+        lower, upper = whole.lower[columns] * reach, whole.upper[columns] * reach
+        if self.habits:
+            lower[place[self.headroom]] = upper[place[self.headroom]] = weights @ self._room(
+                weights
+            )
+        rows, constraints = self._rows(columns, stretch, weights)
+        costs, integer = self._costs[columns] * stretch, whole.integer[columns]
+        program = Program(costs, 0.0, lower, upper, integer, constraints, pairs, squares)
+        return Subgroup(program, columns, rows, stretch, weights)
+
+    def _rows(self, columns: Integers, stretch: Floats, weights: Floats) -> tuple[Integers, Rows]:
+        owners, matrix = self._owners, self._matrix[:, columns]
+        matrix.data = matrix.data * np.repeat(stretch, np.diff(matrix.indptr))
+        matrix.eliminate_zeros()
+        by_row = matrix.tocsr()
+        has = weights[owners.rows]
+        rows = np.flatnonzero((np.diff(by_row.indptr) > 0) & ~self._is_repeat & (has > 0))
+        present = np.flatnonzero(weights)
+        constants = (owners.row_constants[:, present] @ weights[present])[rows]
+        lower, upper = (ends[rows] * has[rows] for ends in (owners.row_lower, owners.row_upper))
+        return rows, Rows.of(by_row[rows], lower - constants, upper - constants)
+
+    def _room(self, weights: Floats) -> Floats:
+        assert self.habits
+        return self.habits.headroom_kw(weights, self._earlier_peak_kw if weights.all() else -np.inf)
+
+    def cost(self, subgroup: Subgroup, solution: Solution) -> float:
+        """The objective in money, from the scenarios' costs."""
+        risk, values = self._risk, np.zeros(len(self._whole))
+        values[subgroup.columns] = solution.values * subgroup.stretch
+        costs = self._money @ values + self._owners.fixed_costs @ subgroup.weights
+        tail = conditional_value_at_risk(costs, self._probabilities, risk.confidence)
+        return float(risk.expected_weight * self._probabilities @ costs + risk.risk_weight * tail)
+
+    def dual_shares(self, everyone: Subgroup, solution: Solution) -> tuple[Floats, Floats]:
+        """Each member's bounds and constants at the dual prices; and those prices, by whole row."""
+        program, solution = self._without_penalties(everyone, solution)
+        owners, count = self._owners, len(self._shares) + 1
+        duals = np.zeros(len(owners.rows))
+        duals[everyone.rows] = solution.row_duals
+        matrix = program.rows.matrix(len(program))
+        limits = owners.row_constants.sum(axis=1)
+        limits[everyone.rows] += matrix @ solution.values
+        parts = np.bincount(owners.rows, duals * limits, count) - duals @ owners.row_constants
+        reduced = np.zeros(len(self._whole))
+        reduced[everyone.columns] = program.costs - solution.row_duals @ matrix
+        if self.habits:
+            parts += self._room(everyone.weights) @ reduced[self.headroom]
+            reduced[self.headroom] = 0.0
+        at_bounds = reduced[everyone.columns] * solution.values
+        parts += np.bincount(owners.columns[everyone.columns], at_bounds, count)
+        parts = (
+            parts / self._scale + (1 - self._risk_share) * self._probabilities @ owners.fixed_costs
+        )
+        parts *= self._risk.expected_weight + self._risk.risk_weight
+        shares = parts[:-1] + parts[-1] * self._shares
+        return shares + (self.cost(everyone, solution) - shares.sum()) * self._shares, duals
+
+    def _without_penalties(self, group: Subgroup, solution: Solution) -> tuple[Program, Solution]:
+        """A bound that had to give would put its penalty into the prices, so it is moved."""
+        program, values = group.program, solution.values
+        is_used = self._is_penalised[group.columns] & (abs(values) > ZERO)
+        if not is_used.any():
+            return program, solution
+        freed = replace(
+            program.with_fixed(program.integer, values[program.integer].round()),
+            costs=np.where(is_used, 0.0, program.costs),
+        )
+        freed.upper[is_used] = values[is_used] + 1e3 * ZERO
+        again = solve_relaxed(freed, math.inf)
+        return (freed, again) if again else (program, solution)
+
+
+def _money(template: Template, problem: Problem, form: ExtensiveForm) -> csr_array:
+    """(scenario, column): what each decision costs."""
+    columns, weights = template.costs.columns, template.costs.entries(form.inputs)
+    for carrier in CARRIERS:
+        if span := template.decision_spans.get((balance_owner(carrier), "unmet")):
+            prices = _UNMET_SHARE * problem.penalty_price * problem.horizon.hours
+            columns = np.append(columns, np.arange(span.start, span.stop))
+            weights = np.c_[weights, np.tile(prices, (len(weights), 1))]
+    cells = np.repeat(np.arange(len(weights)), len(columns)), form.columns[:, columns].ravel()
+    return csr_array((weights.ravel(), cells), shape=(len(weights), len(form.program)))
+
+
+def _without_tie_breaks(
+    template: Template, problem: Problem, form: ExtensiveForm
+) -> tuple[Floats, Flags]:
+    """The program's costs, and the columns whose steering is left."""
+    entries, width = template.steering.entries(form.inputs), len(form.program)
+    columns, is_slight = (
+        form.columns[:, template.steering.columns],
+        abs(entries) < _TIE_BREAK * problem.usual_price,
+    )
+    terms = entries * is_slight * form.scale * problem.scenarios.probabilities[:, None]
+    costs = form.program.costs - np.bincount(columns.ravel(), terms.ravel(), width)
+    return costs, np.bincount(columns[~is_slight], minlength=width) > 0
+
+
+def _unlimited_columns(template: Template, problem: Problem, form: ExtensiveForm) -> Flags:
+    """Those of connections that have a bound only because binaries need one."""
+    is_unlimited = np.zeros(len(form.program), dtype=bool)
+    for name, grid in problem.site.devices_of(Grid):
+        for key, limit_kw in (
+            ("import_kw", grid.import_limit_kw),
+            ("export_kw", grid.export_limit_kw),
+        ):
+            is_unlimited[form.columns[:, template.decision_spans[name, key]]] = limit_kw is None
+    return is_unlimited

@@ -1,0 +1,134 @@
+"""An appliance's jobs, and how far its meter says that they have come."""
+
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+from pydantic import BaseModel
+
+from controller.community.ownership import claimants
+from controller.site.model import Site
+from controller.timeline import Timeline
+from devices.instants import DAY_S, HOUR_S
+from devices.kinds.appliance import Appliance
+from devices.profiles import WEEKDAYS
+
+JOBS_NOTE = "jobs"
+# What is left below this share of a job is the meter's error.
+_NEGLIGIBLE_SHARE = 0.005
+_STANDBY_SHARE = 0.05
+
+
+class Job(BaseModel, frozen=True):
+    id: str
+    earliest_s: float
+    deadline_s: float
+    length_s: float
+    """How long it takes at full power."""
+    done_s: float = 0.0
+    started_s: float | None = None
+    is_simulated: bool = False
+
+    @property
+    def left_s(self) -> float:
+        left_s = self.length_s - self.done_s
+        return left_s if left_s > _NEGLIGIBLE_SHARE * self.length_s else 0.0
+
+    @property
+    def given_up_s(self) -> float:
+        """A late job still runs, but one that never draws power must not wait for ever."""
+        return self.deadline_s + self.length_s + HOUR_S
+
+    def is_open(self, time_s: float) -> bool:
+        return self.left_s > 0 and time_s < self.given_up_s
+
+    def run_for(self, seconds: float, start_s: float) -> Self:
+        started_s = start_s if self.started_s is None else self.started_s
+        return self.model_copy(update={"done_s": self.done_s + seconds, "started_s": started_s})
+
+
+class Queue(BaseModel):
+    """What is remembered of one appliance."""
+
+    jobs: list[Job] = []
+    """As they are now."""
+    counted: list[Job] = []
+    """As they were at `counted_s`. What came after is counted again at every plan, so that
+    readings which arrive late are not lost."""
+    counted_s: float
+    first_seen_s: float
+    told_to_start_s: float | None = None
+
+
+def daily_jobs(
+    appliance: Appliance, timeline: Timeline, start_s: float, end_s: float
+) -> Iterator[Job]:
+    """Those that open before `end_s`, and can still be done in full from `start_s`."""
+    for days in range(-1, int((end_s - start_s) // DAY_S) + 2):
+        for name, job in appliance.jobs.items():
+            earliest_s = timeline.at_local_time(start_s, job.earliest, days)
+            deadline_s = timeline.at_local_time(start_s, job.deadline, days + job.overnight)
+            length_s = job.hours_at(appliance.capacity_kw) * HOUR_S
+            if (
+                WEEKDAYS[int(timeline.weekdays(earliest_s))] in job.days
+                and earliest_s < end_s
+                and start_s + length_s <= deadline_s + 1e-6
+            ):
+                date = timeline.local_text(earliest_s, "%Y-%m-%d")
+                yield Job(
+                    id=f"{name} {date}",
+                    earliest_s=earliest_s,
+                    deadline_s=deadline_s,
+                    length_s=length_s,
+                    is_simulated=job.simulated,
+                )
+
+
+def job_topics(site: Site) -> dict[str, list[str]]:
+    """The appliances by the topic of their member; one with no member has its own."""
+    topics: dict[str, list[str]] = {}
+    claims = claimants(site, site.community) if site.community else {}
+    for name, _ in site.devices_of(Appliance):
+        topics.setdefault(f"jobs/{(claims.get(name) or [name])[0]}", []).append(name)
+    return topics
+
+
+def by_urgency(jobs: Iterable[Job]) -> list[Job]:
+    return sorted(jobs, key=lambda job: (job.deadline_s, job.earliest_s, job.id))
+
+
+def advance(
+    jobs: list[Job], interruptible: bool, start_s: float, end_s: float, worked_s: float
+) -> list[Job]:
+    """The jobs after a span in which the meter saw `worked_s` seconds' worth of full power."""
+    if interruptible:
+        return _share_out(by_urgency(jobs), start_s, end_s, worked_s)
+    # One that is under way comes first.
+    queue = sorted(by_urgency(jobs), key=lambda job: job.started_s is None)
+    return _run_through(queue, start_s, end_s, worked_s)
+
+
+def _share_out(jobs: list[Job], start_s: float, end_s: float, worked_s: float) -> list[Job]:
+    advanced = []
+    for job in jobs:
+        if worked_s > 0 and job.is_open(start_s) and job.earliest_s < end_s:
+            taken_s = min(worked_s, job.left_s)
+            job, worked_s = job.run_for(taken_s, max(start_s, job.earliest_s)), worked_s - taken_s
+        advanced.append(job)
+    return advanced
+
+
+def _run_through(jobs: list[Job], start_s: float, end_s: float, worked_s: float) -> list[Job]:
+    """The meter shows only that a programme has begun. It then takes its time, at any power."""
+    advanced, free_s = [], start_s
+    for job in jobs:
+        begins_s = free_s
+        if job.started_s is None:
+            least_s = min(_STANDBY_SHARE * (end_s - start_s), job.length_s / 2)
+            begins = worked_s > least_s and job.is_open(start_s)
+            begins_s = max(end_s - worked_s, job.earliest_s, free_s) if begins else end_s
+        if job.left_s and begins_s < end_s:
+            taken_s = min(end_s - begins_s, job.left_s)
+            job, worked_s = job.run_for(taken_s, begins_s), worked_s - taken_s
+            free_s = begins_s + taken_s
+        advanced.append(job)
+    return advanced

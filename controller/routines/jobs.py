@@ -1,0 +1,156 @@
+"""Takes jobs from the site file and from members, and follows their progress on the meters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.jobs import JOBS_NOTE, Job, Queue, advance, daily_jobs, job_topics
+from controller.loop.decision import Decision, Situation
+from controller.observations import Letter, Observations
+from controller.planning.problem import Problem
+from controller.routines.base import Routine
+from devices.instants import DAY_S, HOUR_S, MINUTE_S
+from devices.jobs import JobRequest
+from devices.kinds.appliance import Appliance
+from devices.messages import Alarm, Message
+
+_REFUSAL_SHOWN_S = HOUR_S
+
+
+class JobsRoutine(Routine):
+    def applies(self) -> bool:
+        return any(self.site.devices_of(Appliance))
+
+    def inbound(self) -> dict[str, type[Message]]:
+        return dict.fromkeys(job_topics(self.site), JobRequest)
+
+    def assess(self, situation: Situation, observations: Observations) -> Situation:
+        note, alarms = self._queues(situation.problem, observations)
+        return replace(situation.with_note(JOBS_NOTE, note), alarms=situation.alarms + alarms)
+
+    def single_plan(self, problem: Problem, observations: Observations) -> Problem:
+        note, _ = self._queues(problem, observations)
+        return replace(problem, notes={**problem.notes, JOBS_NOTE: note})
+
+    def after_plan(self, decision: Decision) -> Decision:
+        """Remember a start, so that a plan made before the meter shows it does not undo it."""
+        note, now_s = dict(decision.situation.problem.notes[JOBS_NOTE]), decision.situation.now_s
+        for name, queue in note.items():
+            setpoint = decision.setpoints.get(name)
+            running = any(job.started_s and job.left_s for job in Queue(**queue).jobs)
+            starts = setpoint is not None and setpoint.schedule[0].power_kw > 0 and not running
+            told_s = (queue["told_to_start_s"] or now_s) if starts else None
+            note[name] = queue | {"told_to_start_s": told_s}
+        return replace(decision, state=decision.state.with_note(JOBS_NOTE, note))
+
+    def _queues(
+        self, problem: Problem, observations: Observations
+    ) -> tuple[dict[str, Any], list[Alarm]]:
+        timeline, horizon = self.site.timeline, problem.horizon
+        now_s, end_s = float(horizon.starts_s[0]), float(horizon.ends_s[-1])
+        requested, alarms = self._requested(observations, now_s)
+        remembered, note = problem.notes.get(JOBS_NOTE, {}), {}
+        fresh = {"counted_s": timeline.start_of(horizon.first_step), "first_seen_s": now_s}
+        for name, appliance in self.site.devices_of(Appliance):
+            queue = Queue.model_validate(remembered.get(name, fresh))
+            start_s = max(queue.counted_s, queue.first_seen_s, now_s - 2 * DAY_S)
+            daily = [
+                j for j in daily_jobs(appliance, timeline, start_s, end_s) if not j.is_simulated
+            ]
+            for job in (*daily, *requested.get(name, ())):
+                if job.given_up_s > queue.counted_s:
+                    _put(queue.counted, job)
+            queue = self._follow(name, appliance, queue, observations, now_s)
+            # Until its window opens, a daily job follows the site file.
+            queue.counted = [j for j in queue.counted if j.earliest_s <= now_s or j not in daily]
+            alarms += self._overdue(name, queue, now_s)
+            note[name] = queue.model_dump()
+        return note, alarms
+
+    def _requested(
+        self, observations: Observations, now_s: float
+    ) -> tuple[dict[str, list[Job]], list[Alarm]]:
+        jobs: dict[str, list[Job]] = {}
+        refusals = {}
+        for topic, names in job_topics(self.site).items():
+            for letter in observations.letters.get(topic, ()):
+                try:
+                    name, job = self._job_of(letter, names)
+                    _put(jobs.setdefault(name, []), job, job.earliest_s == letter.received_s)
+                except ValueError as error:
+                    if now_s - letter.received_s <= _REFUSAL_SHOWN_S:
+                        refusals[topic] = Alarm(
+                            code="job_refused", subject=topic, message=str(error), since=now_s
+                        )
+        return jobs, list(refusals.values())
+
+    def _job_of(self, letter: Letter, names: list[str]) -> tuple[str, Job]:
+        request = letter.message
+        assert isinstance(request, JobRequest)
+        refused = f"The job {request.id!r} is refused"
+        name = request.device or (names[0] if len(names) == 1 else "")
+        if name not in names:
+            raise ValueError(f"{refused}: its device must be one of {', '.join(names)}.")
+        appliance = self.site.devices[name]
+        assert isinstance(appliance, Appliance)
+        hours = request.hours_at(appliance.capacity_kw)
+        if hours > appliance.longest_hours and not appliance.interruptible:
+            raise ValueError(f"{refused}: {name} runs for {appliance.longest_hours:g} h at most.")
+        if hours and request.until <= letter.received_s:
+            raise ValueError(f"{refused}: its deadline has passed.")
+        earliest_s = max(request.start or 0.0, letter.received_s)
+        return name, Job(
+            id=request.id, earliest_s=earliest_s, deadline_s=request.until, length_s=hours * HOUR_S
+        )
+
+    def _follow(
+        self,
+        name: str,
+        appliance: Appliance,
+        queue: Queue,
+        observations: Observations,
+        now_s: float,
+    ) -> Queue:
+        timeline = self.site.timeline
+        first = timeline.step_of(max(queue.counted_s, now_s - 2 * DAY_S))
+        steps = np.arange(first, timeline.step_of(now_s) + 1)
+        means_kw = observations.step_means(name, "power_kw", steps, least_share=1e-6)
+        shares = (np.nan_to_num(means_kw) / appliance.capacity_kw).clip(min=0)
+        jobs, counted, counted_s = queue.counted, queue.counted, queue.counted_s
+        for start_s, share in zip(timeline.starts_of(steps).tolist(), shares.tolist(), strict=True):
+            end_s = min(start_s + timeline.step_s, now_s)
+            jobs = advance(jobs, appliance.interruptible, start_s, end_s, share * (end_s - start_s))
+            if end_s <= now_s - DAY_S:
+                counted, counted_s = jobs, end_s
+        told_s = queue.told_to_start_s
+        awaited = told_s and now_s - told_s < self.site.control.stale_minutes * MINUTE_S
+        begun = told_s and any(j.started_s and j.started_s + j.done_s > told_s for j in jobs)
+        return Queue(
+            jobs=[job for job in jobs if job.is_open(now_s)],
+            counted=[job for job in counted if job.given_up_s > counted_s],
+            counted_s=counted_s,
+            first_seen_s=queue.first_seen_s,
+            told_to_start_s=told_s if awaited and not begun else None,
+        )
+
+    def _overdue(self, name: str, queue: Queue, now_s: float) -> Iterator[Alarm]:
+        for job in [job for job in queue.jobs if job.deadline_s < now_s][:1]:
+            due, hours = self.site.timeline.local_text(job.deadline_s), job.left_s / HOUR_S
+            message = f"The job {job.id!r} of {name} was due {due}, and still needs {hours:.2g} h."
+            yield Alarm(code="job_overdue", subject=name, message=message, since=job.deadline_s)
+
+
+def _put(jobs: list[Job], job: Job, opens_at_once: bool = False) -> None:
+    """Add a job, or replace its older version. An id may be used again after its deadline."""
+    for index, old in enumerate(jobs):
+        if old.id == job.id and job.earliest_s < old.deadline_s and old.earliest_s < job.deadline_s:
+            earliest_s = min(old.earliest_s, job.earliest_s) if opens_at_once else job.earliest_s
+            kept = {"done_s": old.done_s, "started_s": old.started_s, "earliest_s": earliest_s}
+            jobs[index] = job.model_copy(update=kept)
+            return
+    jobs.append(job)
+
+
+ROUTINE = JobsRoutine

@@ -1,0 +1,1 @@
+"""Splitting a cost among members, from what each subgroup would pay."""

@@ -1,0 +1,93 @@
+"""Checks of a community, and of jobs."""
+
+from collections.abc import Iterator
+
+from controller.community.ownership import claimants, ownership
+from controller.site.checks.base import Check, Fault, suggestion
+from controller.site.community import CommunitySettings
+from controller.site.model import Site
+from devices.fields import minute_of_day
+from devices.kinds.appliance import Appliance
+from devices.kinds.conduit import Conduit
+from devices.kinds.generator import Engine
+from devices.kinds.grid import Grid
+from devices.kinds.market import Market
+from devices.kinds.storage import Storage
+
+
+def _community(site: Site) -> Iterator[Fault]:
+    if site.strategy != "cooperative":
+        if site.community:
+            yield ("community",), "this section needs `strategy: cooperative`"
+        yield from _charges(site, list(site.devices))
+    elif site.community is None:
+        yield ("strategy",), "`cooperative` needs a `community` section with the members"
+    elif site.connection("electricity") is None:
+        yield ("strategy",), "members are billed at a grid's tariff; add a grid for electricity"
+    elif site.solving.method != "direct":
+        yield ("solving", "method"), "sharing needs the exact dual prices that only `direct` gives"
+    elif faults := list(_claims(site, site.community)):
+        yield from faults
+    else:
+        yield from _sides(site)
+
+
+def _claims(site: Site, settings: CommunitySettings) -> Iterator[Fault]:
+    claims, operator = claimants(site, settings), ("community", "operator", "devices")
+    owning = {name for names in claims.values() for name in names}
+    for name in (name for name in settings.members if name not in owning):
+        mend = f"name them {name}.something, or list them under `devices`"
+        yield ("community", "members", name), f"it has no devices; {mend}"
+    for name in (name for name in settings.operator.devices if name not in site.devices):
+        yield operator, f"there is no device {name!r}{suggestion(name, site.devices)}"
+    for name, members in claims.items():
+        device = site.devices[name]
+        names = members + ["the operator"] * (name in settings.operator.devices)
+        if len(names) > 1:
+            yield ("devices", name), f"it belongs to both {names[0]} and {names[1]}; choose one"
+        elif members and isinstance(device, Grid | Market | Conduit):
+            yield (
+                ("devices", name),
+                f"a {device.kind} serves everyone, and cannot be {members[0]}'s",
+            )
+        elif names and isinstance(device, Grid) and device.carrier == "electricity":
+            yield operator, f"the members use {name} too; take it out"
+
+
+def _sides(site: Site) -> Iterator[Fault]:
+    owners = ownership(site)
+    for carrier in owners.sold:
+        if carrier not in owners.settings.operator.fees():
+            yield ("community", "operator"), f"its devices supply {carrier}; give {carrier}_price"
+    for name in sorted(owners.operators):
+        for carrier in set(site.devices[name].needs()) - {"electricity", *owners.sold}:
+            mend = f"make its source of {carrier} the operator's too"
+            yield ("devices", name), f"it is the operator's and needs {carrier}; {mend}"
+    yield from _charges(site, [*owners.member_of, *sorted(owners.operators)])
+
+
+def _charges(site: Site, not_common: list[str]) -> Iterator[Fault]:
+    advice = "the operator can charge this only on a device that is common to a community"
+    for name in not_common:
+        device = site.devices[name]
+        if isinstance(device, Engine) and device.fuel_markup != 1:
+            yield ("devices", name, "fuel_markup"), advice
+        if isinstance(device, Storage) and device.lease_price:
+            yield ("devices", name, "lease_price"), advice
+
+
+def _jobs_fit_the_steps(site: Site) -> Iterator[Fault]:
+    step = site.horizon.step_minutes
+    for name, appliance in site.devices_of(Appliance):
+        for key, job in appliance.jobs.items():
+            first = -(-minute_of_day(job.earliest) // step) * step
+            minutes = minute_of_day(job.deadline) + 24 * 60 * job.overnight - first
+            if 60 * job.hours_at(appliance.capacity_kw) > minutes + 1e-6:
+                mend = "open it earlier, or shorten horizon.step_minutes"
+                yield (
+                    ("devices", name, "jobs", key),
+                    f"jobs start on a step, and then this one does not fit its window; {mend}",
+                )
+
+
+CHECKS: tuple[Check, ...] = (_community, _jobs_fit_the_steps)

@@ -1,0 +1,5 @@
+"""Members share the cost."""
+
+from controller.community.planner import CooperativePlanner
+
+SOLVER = CooperativePlanner

@@ -1,0 +1,77 @@
+"""The people who load appliances: daily, as the site file says, and when anyone sends a job."""
+
+from typing import Any
+
+from controller.jobs import daily_jobs, job_topics
+from devices.instants import DAY_S, HOUR_S
+from devices.jobs import JobRequest
+from devices.messages import Message
+from simulator.actors.base import Actor, Progress
+from simulator.plant.appliance import AppliancePhysics, Chore
+from simulator.rig import Rig
+from simulator.world import World
+
+
+class Households(Actor):
+    def __init__(self, world: World, rig: Rig) -> None:
+        super().__init__(world, rig)
+        self._topics = job_topics(self.site)
+        self._appliances = {
+            name: device
+            for name, device in rig.plant.devices.items()
+            if isinstance(device, AppliancePhysics)
+        }
+        self._start_s = rig.now_s
+        self._loaded: set[tuple[str, str]] = set()
+
+    def applies(self) -> bool:
+        return bool(self._appliances)
+
+    def heard(self) -> dict[str, type[Message]]:
+        return dict.fromkeys(self._topics, JobRequest)
+
+    def hear(self, topic: str, message: Message) -> None:
+        assert isinstance(message, JobRequest)
+        name = message.device or self._topics[topic][0]
+        if name in self._topics[topic]:
+            self._load(name, message)
+
+    def speak(self) -> list[tuple[str, Message]]:
+        """A job is loaded at the last report before its window opens."""
+        now_s, letters = self.rig.now_s, list[tuple[str, Message]]()
+        span_s = max(self._start_s, now_s - DAY_S), now_s + self.rig.report_s
+        for topic, names in self._topics.items():
+            for name in names:
+                for job in daily_jobs(self._appliances[name].kind, self.site.timeline, *span_s):
+                    times = {"start": job.earliest_s, "until": job.deadline_s}
+                    request = JobRequest(
+                        id=job.id, device=name, hours=job.length_s / HOUR_S, **times
+                    )
+                    if self._load(name, request) and job.is_simulated:
+                        letters.append((topic, request))
+        return letters
+
+    def _load(self, name: str, request: JobRequest) -> bool:
+        """False if the appliance has had this job before."""
+        appliance = self._appliances[name]
+        energy_kwh = request.hours_at(appliance.kind.capacity_kw) * appliance.kind.capacity_kw
+        if not energy_kwh:
+            appliance.waiting = [chore for chore in appliance.waiting if chore.id != request.id]
+        if (name, request.id) in self._loaded or not energy_kwh:
+            return False
+        self._loaded.add((name, request.id))
+        earliest_s = max(request.start or 0.0, self.rig.now_s)
+        appliance.waiting.append(Chore(request.id, earliest_s, request.until, energy_kwh))
+        return True
+
+    def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+        chores = [
+            chore for each in self._appliances.values() for chore in each.finished + each.waiting
+        ]
+        due = [chore for chore in chores if chore.deadline_s <= end_s]
+        on_time = sum((chore.finished_s or end_s + 2) <= chore.deadline_s + 1 for chore in due)
+        remark = f"{on_time} of the {len(due)} jobs that fell due were finished on time."
+        return {"jobs": {"due": len(due), "on_time": on_time}, "remarks": [remark]}
+
+
+ACTOR = Households
