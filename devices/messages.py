@@ -228,6 +228,8 @@ class PricePeriod(Message):
     until: Instant
     price: Value
     """Per kWh."""
+    committed_kw: Value | None = None
+    """Under `pricing`: the customer's commitment, once the operator has entered it."""
 
 
 class Prices(Message):

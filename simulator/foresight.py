@@ -12,6 +12,7 @@ from controller.planning.problem import Problem
 from controller.planning.readout import read_plan
 from controller.planning.squares import solve_relaxed
 from devices.errors import HubkeeperError
+from simulator.retail_foresight import retail_foresight_cost
 from simulator.world import World
 
 
@@ -25,6 +26,8 @@ def foresight_cost(world: World, start_s: float, end_s: float) -> float:
     }
     states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
     problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, hindsight=True)
+    if site.strategy == "pricing":
+        return retail_foresight_cost(problem)
     template = compile_site(site, len(horizon))
     form = extensive_form(template, problem)
     solution = solve_relaxed(form.program, math.inf)

@@ -3,10 +3,8 @@ the plan, the solver's best so far, a simpler plan, the rest of the last plan, t
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from controller.assets.base import Asset
 from controller.loop.containment import cause_of
@@ -65,7 +63,7 @@ def descend(
             alarms.append(alarm(f"{text} (a gap of {plan.gap:.1%})."))
         return Rung(plan.status, plan, schedules, alarms)
     try:
-        plan, schedules = _planned(_simplified(problem), solver, assets, steps)
+        plan, schedules = _planned(problem.on_average(), solver, assets, steps)
     except Exception as error:
         if (second := cause_of(error)) != cause:
             cause += f", and for a simpler plan {second}"
@@ -90,13 +88,6 @@ def _planned(
         for reason in filter(None, (excess(command, limits) for command in commands)):
             raise UnsoundPlanError(f"the command for {name} failed its check: {reason}")
     return plan, schedules
-
-
-def _simplified(problem: Problem) -> Problem:
-    """The mean of the scenarios alone."""
-    scenarios = problem.scenarios
-    means = {name: scenarios.probabilities[None] @ rows for name, rows in scenarios.values.items()}
-    return replace(problem, scenarios=replace(scenarios, values=means, probabilities=np.ones(1)))
 
 
 def _unplanned(situation: Situation, steps: int) -> Schedules:

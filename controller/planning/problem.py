@@ -1,9 +1,9 @@
 """Everything that one plan depends on, besides the site."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,6 +45,24 @@ class Problem:
     def __getstate__(self) -> dict[str, object]:
         # The cache is keyed by addresses, which mean nothing in the solver's process.
         return self.__dict__ | {"_values": {}}
+
+    def part(self, horizon: Horizon) -> Self:
+        """The same problem over some of its steps, from the same states."""
+        steps = horizon.steps - self.horizon.first_step
+        values = {name: rows[:, steps] for name, rows in self.scenarios.values.items()}
+        return replace(self, horizon=horizon, scenarios=replace(self.scenarios, values=values))
+
+    def scenario(self, index: int) -> Self:
+        """With one of its scenarios as if it were certain."""
+        return self._mixed(np.eye(len(self.scenarios))[index])
+
+    def on_average(self) -> Self:
+        """With the mean of its scenarios alone."""
+        return self._mixed(self.scenarios.probabilities)
+
+    def _mixed(self, weights: Floats) -> Self:
+        values = {name: weights[None] @ rows for name, rows in self.scenarios.values.items()}
+        return replace(self, scenarios=Scenarios(values, np.ones(1)))
 
     def values(self, profile: Profile) -> Floats:
         """A profile as (scenario, step), or as (step,) where all scenarios agree."""

@@ -1,7 +1,54 @@
 """The `pricing` section."""
 
-from devices.fields import Section
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from devices.fields import Carrier, Fraction, Number, Section, TimeOfDay
+from devices.profiles import Profile
+
+
+class PriceRules(Section):
+    """What the operator may charge for one carrier, per kWh."""
+
+    minimum_price: Profile | None = None
+    """The floor. The export price of the carrier's connection if absent."""
+    maximum_price: Profile | None = None
+    """The cap. The import price of the carrier's connection if absent."""
+    average_price: Number | None = None
+    """A cap on the mean of a day's prices."""
+    reference_price: Profile | None = None
+    """The tariff that `bill_cap` compares with. It is also charged for any step that has no
+    published price."""
+    fixed_price: Profile | None = None
+    """A tariff to publish as it is, in place of optimised prices."""
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        low, high = self.minimum_price, self.maximum_price
+        is_table = low and high and not (low.series or high.series)
+        if low and high and is_table and min(low.table_values()) > max(high.table_values()):
+            raise ValueError("minimum_price is above maximum_price; lower it")
+        return self
 
 
 class PricingSettings(Section):
-    """The `pricing` section."""
+    """The rules for retail prices."""
+
+    carriers: dict[Carrier, PriceRules] = Field(default_factory=dict)
+    """The limits on each carrier's prices."""
+    uniform: bool = False
+    """Whether all customers pay one price for a carrier."""
+    bill_cap: bool = False
+    """Whether no customer may be worse off than under a carrier's `reference_price`."""
+    resale: bool = True
+    """Whether the day-ahead plan may count on imports. The hourly plans always may."""
+    publish_at: TimeOfDay = "14:00"
+    """The local time at which the next day's prices are published."""
+    intraday: bool = True
+    """Whether each step gets a second price, for buying more or selling back."""
+    drift: Fraction = 0.1
+    """A store that is this share of its capacity off its day-ahead level releases the schedule."""
+
+    def rules(self, carrier: Carrier) -> PriceRules:
+        return self.carriers.get(carrier) or PriceRules()

@@ -26,7 +26,7 @@ class Engine(Kind):
     ramp_kw_per_hour: Positive | None = None
     """How fast the output may change, also when starting and stopping. No limit if absent."""
     must_run: bool = False
-    """Whether every plan keeps it running, at `minimum_kw` or more."""
+    """Whether it is kept running, at `minimum_kw` or more, even with no set-point."""
     start_cost: NonNegative = 0.0
     """Money spent on each start."""
     minimum_uptime_hours: NonNegative = 0.0
@@ -54,7 +54,7 @@ class Engine(Kind):
         return {"power_kw": (0.0, self.capacity_kw)}
 
     def safe_default(self) -> Command:
-        return Command(mode="power", power_kw=0.0)
+        return Command(mode="power", power_kw=self.minimum_kw if self.must_run else 0.0)
 
     def supplies(self) -> tuple[Carrier, ...]:
         return ("electricity",)

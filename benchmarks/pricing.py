@@ -1,0 +1,99 @@
+"""Retail prices: the reference cases, a large site, and the intra-day step."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.base import SHARED, Figure, example_site, seconds_of
+from controller.assets import make_assets
+from controller.forecast.scenarios import Scenarios
+from controller.planning.problem import Problem
+from controller.pricing.book import BOOK_NOTE, Book
+from controller.pricing.publishing import offer_of
+from controller.pricing.schedule import schedule_of
+from controller.site.document import Document, parse_document
+from controller.site.loader import build_site
+from controller.strategies import make_solver
+from hubkeeper.planning import pose_problem
+
+SERIES = SHARED / "cases/transactive/series.csv"
+_GROUPS = ("residential", "commercial", "industrial")
+_COPIES, _SCENARIOS = 10, 20
+
+
+def case(example: str) -> Problem:
+    return pose_problem(example_site(example), SERIES, None, False)[0]
+
+
+def large(example: str) -> Problem:
+    """The case with each customer split into ten unlike ones, and 20 scenarios of its weather."""
+    small, random = case(example), np.random.default_rng(1)
+    data = parse_document((small.site.directory / "site.yaml").read_text(), "site.yaml").data
+    for group in _GROUPS:
+        whole = data["devices"].pop(group)
+        for number in range(_COPIES):
+            share, mind = random.uniform(0.5, 1.5, 2).tolist()
+            share /= _COPIES
+            part = whole | {"usual_kw": {"series": whole["usual_kw"], "scale": share}}
+            part["discomfort"] = whole["discomfort"] * mind / share
+            if zone := whole.get("zone"):
+                part["zone"] = zone | {
+                    "capacity_kwh_per_k": zone["capacity_kwh_per_k"] * share * mind,
+                    "resistance_k_per_kw": zone["resistance_k_per_kw"] / share,
+                    "discomfort": {"series": zone["discomfort"], "scale": share * mind},
+                }
+            data["devices"][f"{group}{number}"] = part
+    data["control"]["gap"] = 0.004
+    site = build_site(Document(data), "site.yaml", Path())
+    values = {}
+    for name, rows in small.scenarios.values.items():
+        noise = {"pv_kw": 0.12, "wind_kw": 0.12, "outdoor_c": 0.02}.get(name, 0.0)
+        errors = random.normal(size=(_SCENARIOS, 1)) + random.normal(0, 0.5, (_SCENARIOS, 24))
+        values[name] = rows.mean(axis=0) * (1 + noise * errors)
+    scenarios = Scenarios(values, np.full(_SCENARIOS, 1 / _SCENARIOS))
+    states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
+    return replace(small, site=site, scenarios=scenarios, states=states)
+
+
+def intraday_seconds(day: Problem) -> list[float]:
+    """Each hour of the day, with customers committed as planned and one scenario come true."""
+    solver, timeline = make_solver(day.site), day.site.timeline
+    plan, start_s = solver.plan(day), float(day.horizon.starts_s[0])
+    book = Book(offers=[offer_of(plan, day, start_s)], schedules=[schedule_of(plan, day, 24)])
+    for _, _, terms in book.offers[0].accounts():
+        terms["committed_kw"] = terms["expected_kw"]
+    today = replace(day.scenario(0), day_ahead=False, notes={BOOK_NOTE: book.model_dump()})
+    samples = []
+    for step, now_s in enumerate(day.horizon.starts_s.tolist()):
+        states = {
+            name: state | {key: float(each[step - 1]) for key, each in quantities.items() if step}
+            for name, state in day.states.items()
+            for quantities in [plan.schedule.get(name, {})]
+        }
+        hour = replace(today.part(timeline.horizon(now_s, start_s + 24 * 3600)), states=states)
+        assert solver.plan(hour).details["intraday"], "this also compiles the model"
+        samples += seconds_of(lambda hour=hour: solver.plan(hour), repeats=1)
+    return samples
+
+
+def day_ahead(
+    name: str, problem: Problem, seconds: float, gap: float, profit: float | None = None
+) -> Iterator[Figure]:
+    plan = make_solver(problem.site).plan(problem, seconds)
+    yield Figure(f"{name}: verified objective", [plan.objective], "USD", at_least=profit)
+    yield Figure(f"{name}: proven gap", [100 * plan.gap], "%", at_most=gap)
+    yield Figure(f"{name}: time", [plan.seconds], "s", at_most=seconds)
+
+
+def figures() -> Iterator[Figure]:
+    yield from day_ahead("`transactive`", case("transactive"), 15, 0.1, 14_478)
+    yield from day_ahead("`transactive-elastic`", case("transactive-elastic"), 20, 0.3, 9260)
+    yield from day_ahead("30 customers × 20 scenarios", large("transactive"), 60, 0.5)
+    yield from day_ahead("The same, elastic", large("transactive-elastic"), 60, 0.5)
+    for example in ("transactive", "transactive-elastic"):
+        samples = [1000 * each for each in intraday_seconds(case(example))]
+        yield Figure(f"`{example}`: intra-day plan", samples, "ms", at_most=50)
+    samples = [1000 * each for each in intraday_seconds(large("transactive"))]
+    yield Figure("30 customers: intra-day plan", samples, "ms")

@@ -1,0 +1,1 @@
+"""Retail prices: the operator leads, and customers reply."""

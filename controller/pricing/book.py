@@ -1,0 +1,121 @@
+"""What the operator has promised and been promised. It is kept in the state, across restarts."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel
+
+from controller.arrays import Floats, Integers
+from controller.planning.problem import DeviceState
+from devices.commitments import Commitments
+from devices.fields import Carrier
+
+BOOK_NOTE = "pricing"
+Column = Literal["price", "expected_kw", "least_share", "committed_kw", "intraday_price", "now_kw"]
+"""`expected_kw` is the reply that the day-ahead plan counted on, and `now_kw` the one that the
+intra-day plan did."""
+COLUMNS: tuple[Column, ...] = get_args(Column)
+Terms = dict[Column, list[float | None]]
+
+
+class Span(BaseModel):
+    edges_s: list[float]
+
+    def places(self, times_s: Floats) -> tuple[Integers, Integers]:
+        """Which of these times it covers, and its steps that hold those."""
+        steps = np.searchsorted(self.edges_s, times_s, side="right") - 1
+        covered = np.flatnonzero((steps >= 0) & (steps < len(self.edges_s) - 1))
+        return covered, steps[covered]
+
+
+class Offer(Span):
+    """One day's prices, and what became of them."""
+
+    issued_s: float
+    terms: dict[str, dict[Carrier, Terms]]
+
+    def accounts(self) -> Iterator[tuple[str, Carrier, Terms]]:
+        for name, by_carrier in self.terms.items():
+            yield from ((name, carrier, terms) for carrier, terms in by_carrier.items())
+
+
+class Schedule(Span):
+    """What the committed devices are to do."""
+
+    decisions: dict[str, dict[str, list[float]]]
+    levels_kwh: dict[str, list[float]]
+    """At the edges."""
+    troubles: list[str]
+    """The devices that it does without."""
+
+
+class Book(BaseModel):
+    offers: list[Offer] = []
+    schedules: list[Schedule] = []
+    """Where they overlap, the later one holds."""
+    end_states: dict[str, DeviceState] = {}
+    """As expected when the last offer ends."""
+    heard_s: float = 0.0
+    """Commitments from before this have been entered."""
+    shadow: bool = False
+
+    @classmethod
+    def of(cls, notes: Mapping[str, Any]) -> Self:
+        return cls.model_validate(notes.get(BOOK_NOTE) or {})
+
+    @property
+    def priced_until_s(self) -> float:
+        return max((offer.edges_s[-1] for offer in self.offers), default=0.0)
+
+    def forget_before(self, time_s: float) -> None:
+        self.offers = [each for each in self.offers if each.edges_s[-1] > time_s]
+        self.schedules = [each for each in self.schedules if each.edges_s[-1] > time_s]
+
+    def column(self, name: str, carrier: Carrier, column: Column, times_s: Floats) -> Floats:
+        """NaN where there is none."""
+        values = np.full(len(times_s), np.nan)
+        for offer in self.offers:
+            if terms := offer.terms.get(name, {}).get(carrier):
+                covered, steps = offer.places(times_s)
+                values[covered] = np.array(terms[column], dtype=float)[steps]
+        return values
+
+    def enter(
+        self, name: str, carrier: Carrier, time_s: float, values: Mapping[Column, float]
+    ) -> None:
+        for offer in self.offers:
+            for step in offer.places(np.array([time_s]))[1]:
+                for column, value in values.items():
+                    offer.terms[name][carrier][column][step] = value
+
+    def commit(
+        self,
+        name: str,
+        message: Commitments,
+        received_s: float,
+        limits_kw: Mapping[Carrier, tuple[float, float]],
+    ) -> None:
+        """Nobody can commit before a price is out, after its step has begun, or twice."""
+        for offer in (each for each in self.offers if each.issued_s <= received_s):
+            starts_s, ends_s = np.array(offer.edges_s[:-1]), np.array(offer.edges_s[1:])
+            for carrier in offer.terms.get(name, {}).keys() & limits_kw.keys():
+                committed_kw = offer.terms[name][carrier]["committed_kw"]
+                for each in message.commitments.get(carrier, ()):
+                    within = (starts_s >= max(each.start, received_s)) & (ends_s <= each.until)
+                    for step in np.flatnonzero(within):
+                        if committed_kw[step] is None:
+                            committed_kw[step] = float(np.clip(each.power_kw, *limits_kw[carrier]))
+
+    def scheduled(self, device: str, decision: str, times_s: Floats) -> Floats:
+        """NaN where there is no schedule."""
+        values = np.full(len(times_s), np.nan)
+        for schedule in self.schedules:
+            if planned := schedule.decisions.get(device, {}).get(decision):
+                covered, steps = schedule.places(times_s)
+                values[covered] = np.array(planned)[steps]
+        return values
+
+    def schedule_at(self, time_s: float) -> Schedule | None:
+        holding = (s for s in reversed(self.schedules) if s.edges_s[0] <= time_s < s.edges_s[-1])
+        return next(holding, None)

@@ -1,0 +1,186 @@
+"""The search for a day's prices. It holds verified prices and a proven bound at every moment."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.parallel import run_each
+from controller.planning.highs import Solution
+from controller.planning.search import NoPlanError, within_gap
+from controller.pricing.bound import Decomposition, solve_part
+from controller.pricing.descent import penalise, pivot
+from controller.pricing.game import Candidate, Game, Joint
+from controller.pricing.pairs import MARGIN
+from controller.pricing.refining import RefiningSolver
+
+Proposer = Callable[[Game, Candidate, float], dict[int, Floats]]
+"""Proposes prices by a deadline, given the best so far."""
+
+_log = logging.getLogger(__name__)
+# Customers' decisions beyond which one program for all of them takes longer than it is worth.
+_JOINT_DECISIONS = 2400
+# Shares of the objective: at the least, and for each unit of the site's gap.
+_LEAST_TANGENT_ERROR, _TANGENT_ERROR = 1e-6, 0.003
+_WORTHWHILE_ERRORS = 15
+# Shares of the time.
+_SEARCH_SHARE = 0.5
+_LAST_SHARE = 0.9
+_BINARY_SECONDS = (1.5, 6.0, 24.0, 96.0)
+
+
+class PriceSearch:
+    """It minimises the operator's cost, in the units of the plant's program."""
+
+    def __init__(self, game: Game, deadline: float) -> None:
+        self._game, self._started = game, time.monotonic()
+        self._deadline = self._started + _LAST_SHARE * (deadline - self._started)
+        self._gap = game.problem.site.control.gap
+        self.best = game.open_first(self._deadline)
+        revenues = (
+            self.best.dispatch.values[p.revenue] for each in game.ports for p in each.values()
+        )
+        self._size = max(
+            abs(self.best.cost), 0.05 * sum(abs(each).sum() for each in revenues), 1e-3
+        )
+        self._tolerance = (
+            np.clip(_TANGENT_ERROR * self._gap, _LEAST_TANGENT_ERROR, 3e-5) * self._size
+        )
+        self._least_gain = _WORTHWHILE_ERRORS * self._tolerance
+        self._open = self._choose_open()
+        joint = game.join(self.best.outcomes)
+        settled = RefiningSolver(joint.program, [], self._tolerance, math.inf).solve()
+        if settled is None:
+            raise NoPlanError("the solver found no solution")
+        self._parts = Decomposition(game, self.best, joint, settled)
+        self._first_bound = self._parts.bound
+
+    @property
+    def solution(self) -> Solution:
+        """The dispatch at the best prices, with the bound for all prices."""
+        return replace(self.best.dispatch, bound=min(self._bound, self.best.cost))
+
+    @property
+    def _bound(self) -> float:
+        return max(self._first_bound, self._parts.bound)
+
+    def run(self, proposer: Proposer | None = None) -> None:
+        """A `proposer` takes the place of the searches over all scenarios at once."""
+        deadline = self._started + _SEARCH_SHARE * (self._deadline - self._started)
+        with suppress(NoPlanError):  # Time ran out in a verification.
+            if proposer:
+                self._offer(proposer(self._game, self.best, deadline), deadline)
+                self._relax(self._deadline)
+            else:
+                self._search(deadline)
+            self._tighten()
+
+    def _search(self, deadline: float) -> None:
+        """From three starts: the highest prices, the relaxation's, and a penalised relaxation's."""
+        self._offer({}, deadline)
+        if (relaxed := self._relax(deadline)) is None:
+            return
+        joint, solver, solution = relaxed
+        if self.best.cost - solution.objective > self._least_gain:
+            self._offer(joint.prices(solution.values), deadline)
+            values = penalise(joint, solver, solution.values, self._tolerance)
+            self._offer(joint.prices(values), deadline)
+
+    def _relax(self, deadline: float) -> tuple[Joint, RefiningSolver, Solution] | None:
+        """Drop the pairs. That gives a bound, and the duals that suit a tighter one."""
+        if time.monotonic() > deadline:
+            return None
+        joint = self._game.join(self.best.outcomes, self._open, "bound")
+        solver = RefiningSolver(joint.program, joint.squares, 10 * self._tolerance, deadline)
+        if (solution := solver.solve()) is None:
+            return None
+        self._parts = Decomposition(self._game, self.best, joint, solution)
+        _log.debug("Relaxed: %g", solution.objective)
+        return joint, solver, solution
+
+    def _offer(self, prices: dict[int, Floats], deadline: float) -> None:
+        """Verify these prices, and improve on them."""
+        game, least_gain = self._game, self._least_gain
+        candidate = self._keep(game.verify(prices, self.best, self._deadline))
+        while time.monotonic() < deadline:
+            joint = game.join(candidate.outcomes, self._open, plant=game.plant_as_in(candidate))
+            if (pivoted := pivot(joint, self._tolerance, deadline)) is None:
+                return
+            promise = pivoted[0]
+            found = game.verify(joint.prices(promise.values), candidate, self._deadline)
+            if found.cost > promise.objective + least_gain:
+                found = self._tip(found)
+            _log.debug("Pivoted from %g to %g", candidate.cost, found.cost)
+            if self._keep(found).cost > candidate.cost - least_gain:
+                return
+            candidate = found
+
+    def _tip(self, candidate: Candidate) -> Candidate:
+        """Prices that earn less than promised leave some customer torn between replies, and so
+        earn what its solver happens to pick. Tip them a little, the better way."""
+        ways = []
+        for side in (1, -1):
+            prices = {}
+            for index in self._open:
+                band, own = self._game.tariffs[index].band, candidate.outcomes[index].prices
+                uneven = 0.1 + 0.1 * np.cos(np.arange(len(own))) ** 2
+                prices[index] = own + side * MARGIN * uneven * (own < band.cap)
+            ways.append(self._game.verify(prices, candidate, self._deadline))
+        return min(ways, key=lambda each: each.cost)
+
+    def _tighten(self) -> None:
+        """Bound each tariff alone: relaxed at first, then with binaries for ever longer."""
+        tariffs, opened = self._game.tariffs, set(self._open)
+        unfinished = {index for index, tariff in enumerate(tariffs) if not tariff.is_fixed}
+        unfinished -= self._bound_parts(unfinished - self._parts.relaxed, 0.0)
+        # Those that are too large for the joint program also gain least from binaries.
+        for open_s, other_s in zip(_BINARY_SECONDS, (0.0, *_BINARY_SECONDS), strict=False):
+            unfinished -= self._bound_parts(unfinished & opened, open_s)
+            unfinished -= self._bound_parts(unfinished - opened if other_s else set(), other_s)
+
+    def _bound_parts(self, indices: set[int], binary_s: float) -> set[int]:
+        """The widest gap first, until the whole is proven. Returns those that are finished."""
+        settings, finished, proposals = self._game.problem.site.solving, set(), {}
+        tolerance = 0.2 * self._gap * self._size / len(self._game.tariffs) + self._tolerance
+        waiting = sorted(indices, key=self._room, reverse=True)
+        while waiting and not self._is_proven() and time.monotonic() < self._deadline:
+            at_once = len(waiting) if settings.scheduler else settings.workers
+            batch, waiting = waiting[:at_once], waiting[at_once:]
+            until_s = time.time() + self._deadline - time.monotonic()
+            parts = [self._parts.part(index, tolerance, binary_s, until_s) for index in batch]
+            for index, finding in zip(batch, run_each(solve_part, parts, settings), strict=True):
+                if (prices := self._parts.take(index, finding, self.best, tolerance)) is not None:
+                    proposals[index] = prices
+                finished |= {index} if finding.finished else set()
+                _log.debug("Bound with tariff %d: %g", index, self._bound)
+        if proposals:
+            self._offer(proposals, self._deadline)
+        return finished
+
+    def _room(self, index: int) -> float:
+        """How much of the gap is this tariff's."""
+        return self._parts.value(index, self.best.dispatch.values) - self._parts.least[index]
+
+    def _choose_open(self) -> list[int]:
+        """The tariffs whose prices are searched together with the plant: the smallest first."""
+        sizes = [sum(r.choice.used.sum() for r in each.replies) for each in self.best.outcomes]
+        chosen, room = list[int](), _JOINT_DECISIONS
+        for index in sorted(range(len(sizes)), key=sizes.__getitem__):
+            if self._game.tariffs[index].is_fixed:
+                continue
+            if (room := room - sizes[index]) < 0 and chosen:
+                break
+            chosen.append(index)
+        return chosen
+
+    def _keep(self, candidate: Candidate) -> Candidate:
+        self.best = min(self.best, candidate, key=lambda each: each.cost)
+        return candidate
+
+    def _is_proven(self) -> bool:
+        return within_gap(self.best.cost, self._bound, self._gap)

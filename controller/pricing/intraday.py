@@ -1,0 +1,102 @@
+"""The price for the step under way. A customer pays it on what it takes beyond its commitment, and
+earns it on what it leaves.
+
+Demand is a broken line in that price, and on each of its pieces the revenue is a concave square.
+One binary for each piece makes the choice exact.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from controller.arrays import Floats, Integers
+from controller.assets.buyer import Response
+from controller.pricing.builder import Builder
+
+
+@dataclass(frozen=True)
+class Piece:
+    prices: tuple[float, float]
+    powers_kw: Floats
+    """(end, customer)."""
+
+    def revenues(self, committed_kw: float) -> Floats:
+        """Per hour, at its two ends."""
+        return np.asarray(self.prices * (self.powers_kw.sum(axis=1) - committed_kw))
+
+
+def pieces_of(
+    responses: list[Response], committed_kw: float, floor: float, cap: float, margin: float
+) -> list[Piece]:
+    """Those that could be best. Prices keep `margin` away from any jump in demand."""
+    moving = [each for each in responses if each.high_kw > each.low_kw]
+    knees = {price for each in moving for price in (each.low_price, each.high_price)}
+    jumps = {each.low_price for each in moving if each.high_price - each.low_price < margin}
+    near_jump = {knee for knee in knees for jump in jumps if abs(knee - jump) < margin}
+
+    def piece(low: float, high: float) -> Piece:
+        return Piece(
+            (low, high), np.array([[r.at(price) for r in responses] for price in (low, high)])
+        )
+
+    spans = [
+        (low + margin * (low in near_jump), high - margin * (high in near_jump))
+        for low, high in pairwise(sorted({floor, cap, *(k for k in knees if floor < k < cap)}))
+    ]
+    every = [piece(low, high) for low, high in spans if low <= high] or [piece(cap, cap)]
+    kept = [each for each in every if np.ptp(each.powers_kw.sum(axis=1)) > 1e-9]
+    sloped_ends = [
+        (kw.sum(), r)
+        for p in kept
+        for kw, r in zip(p.powers_kw, p.revenues(committed_kw), strict=True)
+    ]
+    for flat in (each for each in every if np.ptp(each.powers_kw.sum(axis=1)) <= 1e-9):
+        revenues, total_kw = flat.revenues(committed_kw), flat.powers_kw[0].sum()
+        if not any(
+            abs(kw - total_kw) < 1e-9 and r >= revenues.max() - 1e-9 for kw, r in sloped_ends
+        ):
+            price = flat.prices[int(revenues[1] >= revenues[0] - 1e-9)]
+            kept.append(piece(price, price))
+    return kept
+
+
+class IntradayPrice:
+    """Adds one price to a program, in which `worth` is the cost of one unit of money an hour."""
+
+    def __init__(
+        self,
+        builder: Builder,
+        pieces: list[Piece],
+        committed_kw: float,
+        delivered: list[Integers],
+        worth: float,
+    ) -> None:
+        """`delivered` are each customer's columns for the step, by scenario."""
+        self._prices = np.array([piece.prices for piece in pieces])
+        powers_kw = np.array([piece.powers_kw for piece in pieces])
+        low, rise = self._prices[:, 0], np.diff(self._prices)[:, 0]
+        beyond_kw = powers_kw[:, 0].sum(axis=1) - committed_kw
+        change_kw = powers_kw[:, 1] - powers_kw[:, 0]
+        fall_kw, is_choice = change_kw.sum(axis=1), len(pieces) > 1
+        self._chosen = builder.columns(
+            float(not is_choice), 1.0, -worth * low * beyond_kw, is_choice
+        )
+        slope = rise * beyond_kw + low * fall_kw
+        self._along = builder.columns(0.0, rise > 0, -worth * slope)
+        builder.squares(self._along[rise > 0], -worth * (rise * fall_kw)[rise > 0])
+        if is_choice:
+            builder.equal(1.0, (self._chosen[None], 1.0))
+            builder.rows((self._along, 1.0), (self._chosen, -1.0), upper=0.0)
+        for columns, start_kw, more_kw in zip(
+            delivered, powers_kw[:, 0].T, change_kw.T, strict=True
+        ):
+            chosen, along = (
+                np.tile(each, (len(columns), 1)) for each in (self._chosen, self._along)
+            )
+            builder.equal(0.0, (columns, -1.0), (chosen, start_kw), (along, more_kw))
+
+    def price(self, values: Floats) -> float:
+        piece = int(values[self._chosen].argmax())
+        low, high = self._prices[piece]
+        return float(np.clip(low + values[self._along[piece]] * (high - low), low, high))

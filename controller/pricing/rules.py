@@ -1,0 +1,82 @@
+"""Who the customers are, and the prices that the site allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.arrays import Flags, Floats
+from controller.site.model import Site
+from controller.site.pricing import PricingSettings
+from devices.fields import Carrier
+from devices.kinds.buyer import Buyer
+from devices.profiles import Profile
+
+Lookup = Callable[[Profile], Floats]
+"""Gives a profile's value in each step."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """The prices that may be asked for a carrier in each step."""
+
+    floor: Floats
+    cap: Floats
+    matched: Flags
+    """Where the cap is the outside price, so that a customer does not mind who supplies it."""
+    average: float | None
+    """The most that their mean may be."""
+
+    def highest(self, hours: Floats) -> Floats:
+        """The cap, moved towards the floor as far as the average demands."""
+        low, high = np.average([self.floor, self.cap], axis=1, weights=hours)
+        if self.average is None or high <= self.average:
+            return self.cap
+        share = max(self.average - low, 0.0) / max(high - low, 1e-12)
+        return np.asarray(self.floor + share * (self.cap - self.floor))
+
+
+def settings_of(site: Site) -> PricingSettings:
+    return site.pricing or PricingSettings()
+
+
+def customers_of(site: Site) -> dict[str, Buyer]:
+    return {name: kind for name, kind in site.devices_of(Buyer) if kind.is_customer(site.strategy)}
+
+
+def price_groups(site: Site) -> list[tuple[Carrier, list[str]]]:
+    """The customers that share a price, for each price that is set."""
+    groups: dict[tuple[Carrier, str], list[str]] = {}
+    for name, kind in customers_of(site).items():
+        for carrier in kind.needs():
+            groups.setdefault((carrier, "" if settings_of(site).uniform else name), []).append(name)
+    return [(carrier, names) for (carrier, _), names in groups.items()]
+
+
+def band_for(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> Band:
+    """Where the limits cross, the cap holds."""
+    rules, connection = settings_of(site).rules(carrier), site.connection(carrier)
+    grid = connection[1] if connection else None
+    low = rules.fixed_price or rules.minimum_price or (grid and grid.export_price)
+    high = rules.fixed_price or rules.maximum_price or (grid and grid.import_price)
+    assert low and high, "`check` demands a connection or both limits"
+    ends = lookup(low), lookup(high)
+    # A band of shares around a wholesale price turns over where that price is negative.
+    around_one_series = low.series and low.series == high.series
+    floor, cap = (np.minimum(*ends), np.maximum(*ends)) if around_one_series else ends
+    matched = np.zeros(len(cap), dtype=bool)
+    if grid and any(customers_of(site)[name].buys_outside() for name in names):
+        outside = lookup(grid.import_price)
+        matched, cap = outside <= cap, np.minimum(cap, outside)
+    return Band(
+        np.minimum(floor, cap), cap, matched, None if rules.fixed_price else rules.average_price
+    )
+
+
+def standing_prices(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> Floats:
+    """What is charged where no price was published. Each step's depends on that step alone."""
+    rules, band = settings_of(site).rules(carrier), band_for(site, carrier, names, lookup)
+    if rules.reference_price and not rules.fixed_price:
+        reference = lookup(rules.reference_price)
+        return np.where(band.matched, np.minimum(reference, band.cap), reference)
+    return band.cap if band.average is None else np.minimum(band.cap, band.average)

@@ -1,0 +1,170 @@
+"""A tariff is one row of prices for a carrier, with the accounts that pay it.
+
+Prices are in units of the usual price here.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from controller.arrays import Floats
+from controller.assets import make_assets
+from controller.assets.buyer import BuyerAsset, Reach
+from controller.planning.equations import Equations, HubModel
+from controller.planning.problem import Problem
+from controller.planning.template import Template
+from controller.pricing.choice import Reply, pose_choice, solve_choice
+from controller.pricing.rules import Band, band_for, price_groups, settings_of
+from controller.site.model import Site
+from devices.fields import Carrier
+
+ChoiceTemplates = Callable[[str, Carrier, int], Template]
+"""Gives a customer's own problem for a carrier, over a number of steps."""
+_BILL_CAP_TOLERANCE = 1e-7
+_MOST_REDUCTIONS = 4
+
+
+@dataclass
+class Account:
+    """What a customer buys of one carrier. It also stands for others that are just like it."""
+
+    names: list[str]
+    carrier: Carrier
+    asset: BuyerAsset[Any]
+    template: Template
+    problem: Problem
+    reach: Mapping[str, Reach] = field(default_factory=dict)
+    cost_cap: Floats | None = None
+    """By scenario: the most that its bill and discomfort may come to."""
+
+    @property
+    def buys_outside(self) -> bool:
+        return bool(self.asset.kind.buys_outside())
+
+    def reply(self, prices: Floats) -> Reply:
+        return solve_choice(pose_choice(self.template, self.asset.name, self.problem), prices)
+
+    def outcomes(self, reply: Reply) -> dict[str, Floats]:
+        """What it reports, as (scenario, step)."""
+        template, choice = self.template, reply.choice
+        values = template.reports.values(choice.inputs, reply.values)[choice.copy_of]
+        by_name = values.round(9).reshape(len(values), -1, template.steps).swapaxes(0, 1) + 0.0
+        return {name: each for (_, name), each in zip(template.report_keys, by_name, strict=True)}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A tariff's prices, and each account's own reply to them."""
+
+    prices: Floats
+    replies: list[Reply]
+
+
+@dataclass
+class Tariff:
+    carrier: Carrier
+    band: Band
+    hours: Floats
+    accounts: list[Account]
+    conceded: list[str] = field(default_factory=list)
+    """The limits that even the floor breaks."""
+    lowest: Outcome | None = None
+    """At the floor, where there is a bill cap."""
+
+    @property
+    def is_fixed(self) -> bool:
+        return bool((self.band.floor == self.band.cap).all())
+
+    def answer(self, prices: Floats) -> Outcome:
+        return Outcome(prices, [account.reply(prices) for account in self.accounts])
+
+    def admit(self, prices: Floats) -> Outcome:
+        """The nearest prices that keep every rule, on the way from these to the floor."""
+        band = self.band
+        prices = prices.clip(band.floor, band.cap)
+        # A price a hair below the outside price would oblige the operator to serve everything.
+        prices = np.where(band.cap - prices < 1e-6, band.cap, prices)
+        if band.average is not None and np.average(prices, weights=self.hours) > band.average:
+            prices = replace(band, cap=prices).highest(self.hours)
+        outcome = self.answer(prices)
+        for _ in range(_MOST_REDUCTIONS):
+            if (share := self._share_within_caps(outcome)) == 1:
+                return outcome
+            outcome = self.answer(band.floor + share * (outcome.prices - band.floor))
+        return outcome if self._share_within_caps(outcome) == 1 else self.lowest or outcome
+
+    def _share_within_caps(self, outcome: Outcome) -> float:
+        """A customer's cost is concave in its prices, so it stays below its tangent."""
+        share = 1.0
+        for account, reply in zip(self.accounts, outcome.replies, strict=True):
+            if account.cost_cap is None:
+                continue
+            excess = reply.total_costs - account.cost_cap
+            over = excess > _BILL_CAP_TOLERANCE * (1 + abs(account.cost_cap))
+            slope = reply.bought_kw @ (self.hours * (outcome.prices - self.band.floor))
+            cuts = excess[over] / np.maximum(slope[over], 1e-12)
+            share = min(share, max(1 - float(cuts.max(initial=0.0)), 0.0))
+        return share
+
+
+def compile_choice(site: Site, name: str, carrier: Carrier, steps: int) -> Template:
+    model = HubModel(steps)
+    buyers_of(site)[name].formulate_choice(Equations(model, name), carrier)
+    return Template(model)
+
+
+def buyers_of(site: Site) -> dict[str, BuyerAsset[Any]]:
+    return {n: asset for n, asset in make_assets(site).items() if isinstance(asset, BuyerAsset)}
+
+
+def make_accounts(
+    problem: Problem, carrier: Carrier, names: list[str], templates: ChoiceTemplates
+) -> list[Account]:
+    """For customers that pay the same prices."""
+    buyers, accounts = buyers_of(problem.site), list[Account]()
+
+    def likeness(name: str) -> object:
+        return buyers[name].kind.model_copy(update={"label": None}), problem.states[name]
+
+    for name in names:
+        if twin := next((a for a in accounts if likeness(a.names[0]) == likeness(name)), None):
+            twin.names.append(name)
+        else:
+            template = templates(name, carrier, len(problem.horizon))
+            accounts.append(Account([name], carrier, buyers[name], template, problem))
+    return accounts
+
+
+def make_tariffs(problem: Problem, templates: ChoiceTemplates) -> list[Tariff]:
+    tariffs = []
+    for carrier, names in price_groups(problem.site):
+        band, unit = band_for(problem.site, carrier, names, problem.expected), problem.usual_price
+        accounts = make_accounts(problem, carrier, names, templates)
+        for account in accounts:
+            account.reach = account.asset.reach(problem, carrier, band)
+        average = None if band.average is None else band.average / unit
+        band = Band(band.floor / unit, band.cap / unit, band.matched, average)
+        tariffs.append(Tariff(carrier, band, problem.horizon.hours, accounts))
+        _fit_caps(tariffs[-1], problem)
+    return tariffs
+
+
+def _fit_caps(tariff: Tariff, problem: Problem) -> None:
+    """Set the bill caps. A cap that the floor breaks is raised to it, so the floor always works."""
+    band, settings = tariff.band, settings_of(problem.site)
+    lowest_average = float(np.average(band.floor, weights=tariff.hours))
+    if band.average is not None and band.average < lowest_average - 1e-9:
+        tariff.band = replace(band, average=lowest_average)
+        tariff.conceded.append("average_price")
+    rules = settings.rules(tariff.carrier)
+    if not (settings.bill_cap and rules.reference_price) or rules.fixed_price:
+        return
+    tariff.lowest = tariff.answer(band.floor)
+    reference = tariff.answer(problem.expected(rules.reference_price) / problem.usual_price)
+    costs = [[r.total_costs for r in each.replies] for each in (reference, tariff.lowest)]
+    for account, wanted, least in zip(tariff.accounts, *costs, strict=True):
+        account.cost_cap = np.maximum(wanted, least)
+    if (np.array(costs[0]) < np.array(costs[1]) - 1e-6).any():
+        tariff.conceded.append("bill_cap")

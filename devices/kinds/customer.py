@@ -1,0 +1,103 @@
+"""A customer that decides for itself how much to buy at the operator's prices."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from devices.fields import Carrier, Celsius, Fraction, Positive, Section, ThermalCarrier
+from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
+from devices.kinds.buyer import Buyer, power_key
+from devices.profiles import Profile, profile_default
+
+
+class CustomerZone(Section):
+    """A customer's rooms, as one temperature."""
+
+    carrier: ThermalCarrier
+    """Whether they are heated or cooled."""
+    capacity_kwh_per_k: Positive
+    """The heat that warms them by one kelvin."""
+    resistance_k_per_kw: Positive
+    """How much warmer than outdoors one steady kW keeps them."""
+    outdoor_c: Profile
+    """The temperature outside."""
+    wanted_c: Celsius
+    """The temperature that the customer would keep if energy were free."""
+    minimum_c: Profile
+    """The lower end of the comfort band."""
+    maximum_c: Profile
+    """The upper end of the comfort band."""
+    discomfort: Profile = profile_default(0.0)
+    """What an hour costs the customer, per K² away from `wanted_c`."""
+    initial_c: Celsius | None = None
+    """The temperature where there is no reading. `wanted_c` if absent."""
+    pipe_limit_kw: Positive | None = None
+    """The most that the hub can deliver. No limit if absent."""
+
+    @property
+    def starting_c(self) -> float:
+        return self.wanted_c if self.initial_c is None else self.initial_c
+
+    @model_validator(mode="after")
+    def _check_discomfort(self) -> Self:
+        if not self.discomfort.series and min(self.discomfort.table_values()) < 0:
+            raise ValueError("discomfort cannot be negative")
+        return self
+
+
+class Customer(Buyer):
+    """A customer, or an agent for many, and its meters. It takes prices, not set-points."""
+
+    kind: Literal["customer"]
+    usual_kw: Profile | None = None
+    """The electricity that it would use if that were free. If this names a series, the reading
+    `usual_kw` is its history."""
+    discomfort: Positive | None = None
+    """What an hour costs the customer, per kW² away from `usual_kw`."""
+    flexibility: Fraction = 0.0
+    """How far its electric demand may move from `usual_kw`, as a share of it."""
+    daily_minimum: Fraction = 0.0
+    """The share of a day's usual electricity that it uses at any price."""
+    line_limit_kw: Positive | None = None
+    """The most electricity that the hub can deliver. No limit if absent."""
+    zone: CustomerZone | None = None
+    """Its demand for heat or cooling."""
+    outside: bool = True
+    """Whether it may buy from the outside networks, whose import prices then cap the operator's."""
+    simulated_discomfort: Annotated[float, Field(strict=True, ge=0.01, le=100)] = 1.0
+    """In the simulator: its true discomfort, as a multiple of what the operator believes."""
+    simulated_answers: bool = True
+    """In the simulator: whether it sends commitments."""
+
+    @model_validator(mode="after")
+    def _check_demand(self) -> Self:
+        if self.usual_kw is None and self.zone is None:
+            raise ValueError("give usual_kw, zone or both")
+        if self.flexibility and self.discomfort is None:
+            raise ValueError("flexibility needs `discomfort`, which says what it costs to use it")
+        return self
+
+    def limit_kw(self, carrier: Carrier) -> float | None:
+        zone_limit_kw = self.zone.pipe_limit_kw if self.zone else None
+        return self.line_limit_kw if carrier == "electricity" else zone_limit_kw
+
+    def buys_outside(self) -> bool:
+        return self.outside
+
+    def readings(self) -> dict[str, Reading]:
+        readings = {
+            power_key(carrier): power_reading(self.limit_kw(carrier) or LARGEST_POWER_KW)
+            for carrier in self.needs()
+        }
+        if self.usual_kw:
+            readings["usual_kw"] = power_reading(LARGEST_POWER_KW, required=False)
+        if self.zone:
+            readings["temperature_c"] = Reading(-40, 60, required=False)
+        return readings
+
+    def measures(self) -> dict[str, tuple[str, ...]]:
+        return {"usual_kw": ("usual_kw",)} if self.usual_kw else {}
+
+    def needs(self) -> tuple[Carrier, ...]:
+        electric: tuple[Carrier, ...] = ("electricity",) if self.usual_kw else ()
+        return (*electric, self.zone.carrier) if self.zone else electric
