@@ -1,12 +1,14 @@
 """What benchmarks report, and how they time."""
 
+import multiprocessing
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.site.loader import load_site
 from controller.site.model import Site
@@ -49,3 +51,21 @@ def seconds_of(work: Callable[[], object], repeats: int = 3) -> list[float]:
 
 def example_site(name: str, overrides: dict[str, Any] | None = None) -> Site:
     return load_site(write_example(name, Path(tempfile.mkdtemp(prefix="hubkeeper-"))), overrides)
+
+
+class Isolated(NamedTuple):
+    result: Any
+    peak_mb: float
+
+
+def in_new_process(work: Callable[..., Any], *arguments: Any) -> Isolated:
+    """So that its peak memory is its own, and nothing is warm."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, *arguments).result()
+
+
+def _with_peak(work: Callable[..., Any], *arguments: Any) -> Isolated:
+    result = work(*arguments)
+    # Unlike the figure from getrusage, this one does not start from the parent's.
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return Isolated(result, next(int(x.split()[1]) for x in lines if x.startswith("VmHWM")) / 1024)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simulator.actors.base import Progress
+from simulator.billing import bills, open_ledger
 from simulator.closed_loop import ClosedLoop, Controller, Policy, Rules
 from simulator.foresight import foresight_cost
 from simulator.plant.hub import Plant, Violation
@@ -51,11 +52,13 @@ def run_backtest(
     for name, policy in policies.items():
         loop = ClosedLoop(world, start_s, policy)
         plants[name] = loop.rig.plant
+        if policy is controller and site.community:
+            loop.ledger = open_ledger(world, start_s, end_s)
         for done, _ in enumerate(loop.run(end_s), start=1):
             running_costs[name].append(plants[name].cost)
             progress(name, done, steps)
-        for actor in loop.actors if policy is controller else ():
-            found = actor.findings(start_s, end_s, progress)
+        actors = loop.actors if policy is controller else ()
+        for found in (*(actor.findings(start_s, end_s, progress) for actor in actors), bills(loop)):
             findings |= found | {"remarks": findings.get("remarks", []) + found.get("remarks", [])}
     progress("foresight", 0, 1)
     costs = {name: plant.cost for name, plant in plants.items()}

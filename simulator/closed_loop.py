@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+from controller.history.records import message_record
 from controller.loop.clock import plan_period
 from controller.loop.decision import Decision
 from controller.loop.state import State
 from controller.loop.step import ControlStep, make_setpoint
 from controller.observations import Observations
 from controller.routines import make_routines
+from controller.settlement.ledger import Ledger
 from controller.site.model import Site
 from controller.strategies import make_solver
 from devices.messages import Message, Setpoint, Telemetry
@@ -64,6 +66,8 @@ class ClosedLoop:
         self.rig = Rig(world, start_s)
         self.actors = make_actors(world, self.rig)
         self.observations = Observations(self.site)
+        self.ledger: Ledger | None = None
+        """If one is put here, it gets the readings and the messages, as the history would."""
         self._policy = policy
         self._feed = OutsideFeed(world, start_s)
         self._readers = {t: each for each in make_routines(self.site) for t in each.inbound()}
@@ -84,12 +88,20 @@ class ClosedLoop:
             if step_of(rig.now_s) != step_of(now_s):
                 yield rig.now_s
 
+    def read_meters(self) -> None:
+        for name, gateway in self.rig.gateways.items():
+            if telemetry := gateway.report(self.rig.now_s):
+                self.rig.faults.carry(name, partial(self._read, name, telemetry))
+
     def _control(self, policy: Policy, letters: list[tuple[str, Message]], now_s: float) -> None:
         has_news, period = self._inform(letters, now_s), plan_period(self.site, now_s)
         if not has_news and period == self._period:
             return
         self._period = period
         setpoints, messages = policy(self.observations, now_s)
+        if self.ledger:
+            sent = (*letters, *messages.items())
+            self.ledger.messages += [message_record(*each, now_s) for each in sent]
         for name, setpoint in setpoints.items():
             self.rig.faults.carry(name, partial(self._command, name, setpoint))
         for actor, heard in self._listeners:
@@ -99,9 +111,7 @@ class ClosedLoop:
     def _inform(self, letters: list[tuple[str, Message]], now_s: float) -> bool:
         """Pass on what MQTT would. True if any of it calls for a new plan."""
         observations, devices = self.observations, self.site.devices
-        for name, gateway in self.rig.gateways.items():
-            if telemetry := gateway.report(now_s):
-                self.rig.faults.carry(name, partial(self._read, name, telemetry))
+        self.read_meters()
         news = [observations.add_outside(*item, now_s) for item in self._feed.due(now_s).items()]
         news += [
             observations.add_letter(topic, message, now_s) and self._readers[topic].is_urgent(topic)
@@ -121,4 +131,7 @@ class ClosedLoop:
         if self._last_read_s.get(name) != telemetry.time:
             self._last_read_s[name] = telemetry.time
             values = self.observations.screen(name, telemetry).values
-            self.observations.add_readings(name, telemetry.time, telemetry.interval_s, values)
+            span = telemetry.time, telemetry.interval_s
+            shares = self.observations.add_readings(name, *span, values)
+            if self.ledger:
+                self.ledger.add(shares)

@@ -88,7 +88,7 @@ class ApplianceAsset(Asset[Appliance]):
     def _most_kw(self, problem: Problem) -> float:
         windows = self._windows(problem)
         has_work = windows.released[-1] > 0 or windows.busy_until_s > problem.horizon.starts_s[0]
-        return self.kind.capacity_kw * has_work
+        return self.kind.capacity_kw if has_work else 0.0
 
     def _windows(self, problem: Problem) -> Windows:
         if self._windows_of is None or self._windows_of[0] is not problem:

@@ -124,11 +124,11 @@ class Comparison:
             if isinstance(device, Engine):
                 fuel_kw = members.outcomes[name]["fuel_kw"] / device.fuel_kwh_per_unit
                 fuel = fuel_kw * self._problem.values(device.fuel_price) @ hours
-                margin += (device.fuel_markup - 1) * members.probabilities @ fuel
+                margin += (device.fuel_markup - 1) * float(members.probabilities @ fuel)
             elif isinstance(device, Storage):
                 moved_kwh = abs(members.outcomes[name]["power_kw"]) @ hours
-                margin += device.lease_price * members.probabilities @ moved_kwh
-        return float(margin)
+                margin += device.lease_price * float(members.probabilities @ moved_kwh)
+        return margin
 
 
 def _remarks(figures: dict[str, Any], total: float) -> list[str]:

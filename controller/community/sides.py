@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,10 @@ class Sides:
         solving = self._site.solving
         committed = {name: each for name, each in solving.committed.items() if name in devices}
         solving = solving.model_copy(update={"committed": committed})
-        return Site.model_construct(**dict(self._site) | {"devices": devices, "solving": solving})
+        # Made anew, since a copy would keep what the site has cached about its devices.
+        fields: dict[str, Any] = {key: getattr(self._site, key) for key in Site.model_fields}
+        fields.update(devices=devices, solving=solving)
+        return Site.model_construct(**fields)
 
 
 def _posed(problem: Problem, site: Site, series: Mapping[str, Floats]) -> Problem:

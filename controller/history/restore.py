@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import groupby
 
@@ -65,12 +65,17 @@ def restore_observations(history: History, observations: Observations, now_s: fl
             with suppress(ValueError, KeyError):
                 content = shape.model_validate_json(str(letter.fields["json"]))
                 observations.add_letter(topic, content, letter.time_s)
-    # One message's points were stored together, in rising order.
-    records = history.records("series", start_s)
-    for (name, _), message in groupby(records, lambda item: (item.tags["series"], item.issued_s)):
+    for name, samples in series_messages(history, start_s):
         if name in site.series_quantities:
-            rows = [(r.time_s, r.fields["duration_s"], r.fields["value"]) for r in message]
-            starts_s, durations_s, values_told = np.array(sorted(rows), dtype=float).T
-            observations.add_outside(
-                name, Samples(starts_s, starts_s + durations_s, values_told), now_s
-            )
+            observations.add_outside(name, samples, now_s)
+
+
+def series_messages(
+    history: History, start_s: float, end_s: float = 1e18
+) -> Iterator[tuple[str, Samples]]:
+    """What was told of series, in the order of telling. One message's points lie together."""
+    records = history.records("series", start_s, end_s)
+    for (name, _), message in groupby(records, lambda item: (item.tags["series"], item.issued_s)):
+        rows = [(r.time_s, r.fields["duration_s"], r.fields["value"]) for r in message]
+        starts_s, durations_s, values = np.array(sorted(rows), dtype=float).T
+        yield name, Samples(starts_s, starts_s + durations_s, values)

@@ -48,7 +48,11 @@ class Engine(Kind):
         return self
 
     def readings(self) -> dict[str, Reading]:
-        return {"power_kw": power_reading(self.capacity_kw), "on": Reading(0, 1, required=False)}
+        return {
+            "power_kw": power_reading(self.capacity_kw),
+            "on": Reading(0, 1, required=False),
+            "fuel_kw": power_reading(self.capacity_kw / self.electric_efficiency, required=False),
+        }
 
     def limits(self) -> dict[str, tuple[float, float]]:
         return {"power_kw": (0.0, self.capacity_kw)}

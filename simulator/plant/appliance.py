@@ -32,7 +32,7 @@ class AppliancePhysics(Physics[Appliance]):
     def _work(self) -> list[tuple[Chore, float, float]]:
         """What runs in this tick, with the energy that it gets and the time when it stops."""
         appliance, free_s = self.kind, self.tick.start_s
-        end_s, work = free_s + self.tick.hours * HOUR_S, []
+        end_s, work = free_s + self.tick.hours * HOUR_S, list[tuple[Chore, float, float]]()
         allowed_kw = self.told.get("power_kw", appliance.capacity_kw)
         for chore in sorted(self.waiting, key=self._turn):
             power_kw, is_locked = allowed_kw, not self._turn(chore)[0]

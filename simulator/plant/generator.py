@@ -25,7 +25,7 @@ class EnginePhysics(Physics[Engine]):
         idle_share = _IDLE_FUEL_SHARE if power_kw and not self.ideal else 0.0
         load = power_kw / engine.capacity_kw
         self._fuel_kw = full_fuel_kw * (idle_share + (1 - idle_share) * load)
-        self.readings = {"power_kw": power_kw, "on": float(power_kw > 0)}
+        self.readings = {"power_kw": power_kw, "on": float(power_kw > 0), "fuel_kw": self._fuel_kw}
         if isinstance(engine, CombinedHeatAndPower):
             exhaust_kw = self._fuel_kw * (1 - engine.loss_fraction) - power_kw
             thermal_kw = exhaust_kw * engine.recovery_efficiency * (engine.cooling_cop or 1.0)

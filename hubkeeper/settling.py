@@ -1,0 +1,71 @@
+"""Statements for a period, from the site's history."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from controller.history.store import History
+from controller.series.files import read_for_site, read_named_files
+from controller.series.samples import NO_SAMPLES
+from controller.settlement import settle
+from controller.settlement.documents import energy_text, money_text
+from controller.settlement.ledger import Ledger
+from controller.settlement.statement import Settlement
+from controller.site.checks.base import suggestion
+from controller.site.model import Site
+from devices.errors import InputError
+from devices.instants import DAY_S
+from hubkeeper.tables import new_table
+from hubkeeper.terminal import console
+
+_LONGEST_DAYS = 732
+
+
+def read_ledger(site: Site, start: str, end: str, series: Path | None) -> Ledger:
+    """Prices are as the service heard them; a file given now corrects those."""
+    timeline, database = site.timeline, site.directory / site.history.file
+    start_s, end_s = timeline.parse(start), timeline.parse(end)
+    for flag, time_s in (("--from", start_s), ("--to", end_s)):
+        if timeline.start_of(timeline.step_of(time_s)) != time_s:
+            raise InputError(
+                f"{flag} must be the start of a {site.horizon.step_minutes}-minute step"
+            )
+    if not 0 < end_s - start_s <= _LONGEST_DAYS * DAY_S:
+        raise InputError(f"--to must be after --from, by at most {_LONGEST_DAYS} days")
+    if not database.is_file():
+        raise InputError(f"{database} does not exist; `hubkeeper run` records the meters in it")
+    with closing(History(database)) as history:
+        ledger = Ledger.read(history, site, start_s, end_s)
+    if ledger.is_empty:
+        raise InputError(f"{database} has no readings from {start} to {end}")
+    for name, samples in read_named_files(site).items():
+        ledger.series[name] = samples.overlaid(ledger.series.get(name, NO_SAMPLES))
+    for name, samples in read_for_site(site, series).columns.items() if series else ():
+        ledger.series[name] = ledger.series.get(name, NO_SAMPLES).overlaid(samples)
+    return ledger
+
+
+def settle_for(ledger: Ledger, parties: Sequence[str]) -> Settlement:
+    """With no parties, everyone's statements."""
+    settlement = settle(ledger)
+    known = [statement.party for statement in settlement.statements]
+    for party in parties:
+        if party not in known:
+            raise InputError(f"--party {party}: there is no such party{suggestion(party, known)}")
+    chosen = [each for each in settlement.statements if each.party in (parties or known)]
+    return replace(settlement, statements=chosen)
+
+
+def print_settlement(settlement: Settlement, site: Site) -> None:
+    shown = console()
+    for statement in settlement.statements:
+        table = new_table(statement.label, "kWh", site.currency)
+        for line in (*statement.lines, statement.total, *statement.comparisons):
+            table.add_row(line.text, energy_text(line), money_text(line))
+        shown.print(table)
+        if statement.estimated:
+            shown.print(f"Estimated in part: {', '.join(statement.estimated)}.")
+        shown.print()
+    for remark in settlement.remarks:
+        shown.print(remark)

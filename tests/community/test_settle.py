@@ -1,0 +1,171 @@
+"""Statements from meters."""
+
+import csv
+from contextlib import closing
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from controller.history.store import History
+from controller.observations import StepShare
+from controller.settlement import settle
+from hubkeeper import load_site
+from hubkeeper.examples import write_example
+from simulator.billing import open_ledger
+from simulator.world import World
+from tests.community.test_planning import HUB, OPERATOR, PAIR, sections
+from tests.support.commands import finish, hubkeeper, running
+from tests.support.loops import Run
+from tests.support.sites import HOUR_S, MONDAY_S, write_site
+
+PERIOD = ("--from", "2026-06-01", "--to", "2026-06-01T02:00")
+METERS = {"grid": [2, -4], "a.load": [10, 4], "b.pv": [6, 6], "a.heat": [3, 3], "chp": [2, 2]}
+
+
+def metered(folder, meters=METERS, devices=HUB, **community):
+    with closing(History(folder / "history.db")) as history:
+        history.add_shares(
+            StepShare(name, "power_kw", MONDAY_S + hour * HOUR_S, value, HOUR_S)
+            for name, values in meters.items()
+            for hour, value in enumerate(values)
+            if value is not None
+        )
+    return write_site(folder, devices, **sections(**{"operator": OPERATOR} | community))
+
+
+def lines(statement, key):
+    return {line["item"]: line[key] for line in statement["lines"] if line[key] is not None}
+
+
+def test_two_hours_by_hand(tmp_path):
+    a, b, operator = hubkeeper("settle", metered(tmp_path), *PERIOD, "--json").json["statements"]
+    assert lines(a, "amount") == {"electricity": 10 + 4 * 0.2, "heat": 3}
+    energies = {
+        "energy_neighbours": 10,
+        "energy_hub": 2,
+        "energy_grid": 2,
+        "electricity": 14,
+        "heat": 6,
+    }
+    assert lines(a, "energy_kwh") == energies
+    assert (a["bill"], a["bill_alone"], b["bill"], b["bill_alone"]) == (13.8, 17, -7.2, -2.4)
+    assert lines(operator, "amount") == {
+        "electricity": 3.6,
+        "heat": 3,
+        "connections": -1.2,
+        "fuel": -1,
+    }
+    assert operator["profit"] == 4.4
+
+
+def test_a_missing_reading_is_estimated_and_marked_for_its_owner_alone(tmp_path):
+    site = metered(tmp_path, METERS | {"a.load": [10, None]})
+    a, b, operator = hubkeeper("settle", site, *PERIOD, "--json").json["statements"]
+    gap = {
+        "subject": "a.load",
+        "from": "2026-06-01T01:00:00+00:00",
+        "until": "2026-06-01T02:00:00+00:00",
+    }
+    assert (a["estimated"], b["estimated"], operator["estimated"]) == ([gap], [], [gap])
+    assert lines(operator, "amount")["electricity"] == 3.6
+
+
+def test_a_tariff_that_is_not_convex_reports_the_excess(tmp_path):
+    devices = PAIR | {"grid": PAIR["grid"] | {"export_price": 2}}
+    site = metered(
+        tmp_path, {"grid": [4, 4], "a.load": [10, 10], "b.pv": [6, 6]}, devices, operator={}
+    )
+    result = hubkeeper("settle", site, *PERIOD, "--json").json
+    assert (result["worst_excess"], result["worst_group"]) == (12, ["b"])
+    assert "b would gain 12.00 EUR by leaving (all 2 subgroups tried)." in result["remarks"]
+
+
+def test_names_stay_text_and_a_second_run_gives_the_same_files(tmp_path):
+    members = {"a": {"label": "=SUM(1,2)"}, "b": {"label": "<script>alert(1)</script> [bold]Bé"}}
+    site, files = metered(tmp_path, members=members), []
+    for _ in range(2):
+        out = hubkeeper(
+            "settle", site, *PERIOD, "--csv", tmp_path / "s.csv", "--report", tmp_path / "s.html"
+        ).out
+        files.append([(tmp_path / name).read_text("utf-8-sig") for name in ("s.csv", "s.html")])
+    assert files[0] == files[1]
+    rows = list(csv.DictReader(files[0][0].splitlines()))
+    assert [(row["label"], row["amount"]) for row in rows if row["item"] == "bill"] == [
+        ("'=SUM(1,2)", "13.80"),
+        (members["b"]["label"], "-7.20"),
+    ]
+    assert "<script>" not in files[0][1]
+    assert "&lt;script&gt;" in files[0][1]
+    assert "[bold]Bé" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--from", "2026-07-01", "--to", "2026-08-01"), "has no readings"),
+        (("--from", "2026-06-01T00:10", "--to", "2026-06-02"), "start of a 60-minute step"),
+        (("--from", "2026-06-02", "--to", "2026-06-01"), "--to must be after --from"),
+        ((*PERIOD, "--party", "operater"), "did you mean operator?"),
+        ((*PERIOD, "--csv", "/nowhere/s.csv"), "cannot be written"),
+    ],
+)
+def test_bad_input_is_named(tmp_path, arguments, words):
+    result = hubkeeper("settle", metered(tmp_path), *arguments)
+    assert (result.code, words in result.err) == (2, True)
+
+
+def test_in_a_simulated_week_all_jobs_are_on_time_and_the_statements_match_the_plant(tmp_path):
+    site = load_site(write_example("community", tmp_path), {"uncertainty.scenarios": 1})
+    run = Run(site)
+    ledger = run.loop.ledger = open_ledger(World(site, {}), MONDAY_S, MONDAY_S + 168 * HOUR_S)
+    run.hours(168).loop.read_meters()
+    chores = [
+        c for name in ("homes1.car", "homes1.dishwasher") for c in run.plant.devices[name].finished
+    ]
+    assert len(chores) >= 12
+    assert all(chore.finished_s <= chore.deadline_s for chore in chores)
+    assert not run.plant.violations
+    *members, operator = settle(ledger).statements
+    amounts = {line.item: line.cents for line in operator.lines}
+    outgoings = -amounts.pop("connections") - amounts.pop("fuel")
+    assert sum(each.total_cents for each in members) == sum(amounts.values())
+    assert sum(each.total_cents for each in members) - operator.total_cents == outgoings
+    prices = [ledger.series[name].values for name in ("import_price", "export_price")]
+    meter_kw = run.loop.ledger.reading("grid", "power_kw")
+    bill = np.where(meter_kw > 0, *prices) @ meter_kw
+    assert -next(line.cents for line in operator.lines if line.item == "connections") == round(
+        100 * bill
+    )
+    # The plant nets its import and export by the minute, and a statement by the step.
+    assert outgoings / 100 == approx(run.plant.cost, rel=0.01)
+    assert all(each.total_cents <= each.comparisons[0].cents for each in members)
+    assert not operator.estimated
+
+
+def test_statements_from_a_run_over_mqtt_add_up_to_the_plants_bill(tmp_path, mosquitto):
+    car = {"kind": "appliance", "capacity_kw": 7, "interruptible": True}
+    trip = {"earliest": "01:00", "deadline": "05:00", "hours": 2, "simulated": True}
+    store = {
+        "kind": "storage",
+        "capacity_kwh": 9,
+        "charge_kw": 3,
+        "discharge_kw": 3,
+        "lease_price": 0.01,
+    }
+    grid = PAIR["grid"] | {"import_price": "price", "import_price_rise": 0.01}
+    devices = PAIR | {"grid": grid, "b.car": car | {"jobs": {"trip": trip}}, "battery": store}
+    series = {"price": {"known_ahead": True, "typical": {"00:00": 1, "03:00": 0.4}}}
+    site = write_site(tmp_path, devices, series=series, simulation={"ideal": True}, **sections())
+    broker = ("--broker", mosquitto.url)
+    with running("run", site, *broker, "--simulated-clock"):
+        clock = ("--from", "2026-06-01", "--hours", 7, "--speed", "inf", "--json")
+        with running("simulate", site, *broker, *clock) as simulator:
+            plant = finish(simulator)
+        result = hubkeeper(
+            "settle", site, "--from", "2026-06-01", "--to", "2026-06-01T07:00", "--json"
+        ).json
+    *members, _ = result["statements"]
+    assert plant["violations"] == 0
+    assert lines(members[1], "energy_kwh")["energy_own"] > 0
+    assert sum(each["bill"] for each in members) == approx(plant["cost"], abs=0.011)
