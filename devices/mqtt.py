@@ -46,8 +46,9 @@ class Broker:
             port = parts.port or _PORT_BY_SCHEME[parts.scheme]
         except (KeyError, ValueError):
             parts, port = urlsplit(""), 0
-        if parts.scheme not in _PORT_BY_SCHEME or not parts.hostname:
-            raise InputError(f"{url!r} is not a broker's address; write mqtt://HOST:PORT")
+        if parts.scheme not in _PORT_BY_SCHEME or not parts.hostname or parts.query:
+            # It is not repeated back, since it may hold a secret.
+            raise InputError("write the broker's address as mqtt://HOST:PORT or mqtts://HOST:PORT")
         return cls(parts.hostname, port, parts.scheme == "mqtts", **credentials)
 
 

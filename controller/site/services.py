@@ -22,6 +22,13 @@ def _check_variable(name: str) -> str:
 VariableName = Annotated[str, AfterValidator(_check_variable)]
 
 
+def _check_user(name: str) -> str:
+    # It becomes a line of the broker's ACL and password files.
+    if not name.strip() or not name.isprintable():
+        raise ValueError("write a name on one line")
+    return name
+
+
 def secret(variable: str | None) -> str | None:
     if variable is None:
         return None
@@ -38,7 +45,7 @@ class MqttSettings(Section):
 
     broker: str = "mqtt://127.0.0.1:1883"
     """`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS. `--broker` overrides it."""
-    username: str | None = None
+    username: Annotated[str, AfterValidator(_check_user)] | None = None
     """The name to sign in with."""
     password_env: VariableName | None = None
     """The environment variable that holds the password."""
