@@ -1,0 +1,81 @@
+"""A controller that was killed goes on as if it had not been."""
+
+from contextlib import closing
+
+import pytest
+
+from controller.history.restore import restore_state
+from controller.history.store import History
+from tests.support.commands import running
+from tests.support.live import BATTERY, step
+from tests.support.servers import Mosquitto
+from tests.support.sites import HOUR_S, MONDAY_S, write_site
+from tests.support.wire import Tap
+
+PRICE = {"00:00": 0.5, "10:00": 0.1, "12:00": 0.02, "15:00": 0.2}
+SHIFTING = {"down_fraction": 0.5, "up_fraction": 0.5, "compensation_price": 0}
+DEVICES = {
+    "grid": {"kind": "grid", "import_price": PRICE, "peak_price_per_kw": 5},
+    "market": {"kind": "market", "day_ahead_price": 0.1, "real_time_price": PRICE}
+    | {
+        "position_limit_kw": 20,
+        "real_time_limit_kw": 200,
+        "gate_closure": "11:00",
+        "lead_minutes": 90,
+    },
+    "battery": BATTERY | {"setpoint": "follow"},
+    "house": {"kind": "load", "power_kw": 10, "shifting": SHIFTING},
+    "washer": {"kind": "appliance", "capacity_kw": 2},
+    "engine": {"kind": "generator", "capacity_kw": 20, "minimum_kw": 5, "fuel_price": 0.1}
+    | {"electric_efficiency": 0.3, "minimum_uptime_hours": 4},
+}
+JOB = {"id": "sheets", "hours": 4, "until": MONDAY_S + 20 * HOUR_S}
+
+
+def readings(hour):
+    """The engine and the washer start at nine, and the hour before is the month's peak."""
+    hourly, runs = {"interval_s": HOUR_S}, hour > 9
+    return {
+        "grid": hourly | {"power_kw": 80 if hour == 9 else 10},
+        "house": hourly | {"power_kw": 10 - 5 * (hour == 9), "shift_kw": -5 * (hour == 9)},
+        "washer": hourly | {"power_kw": 2 * runs},
+        "engine": hourly | {"power_kw": 5 * runs, "on": int(runs)},
+        "battery": {"state_of_charge": hour / 20},
+    }
+
+
+def session(site, broker, hours):
+    """Ends in SIGKILL. Returns what was published, and the state on disk."""
+    command = "run", site, "--broker", broker.url, "--simulated-clock"
+    with Tap(broker.url) as tap, running(*command):
+        tap.wait("controller/status", lambda status: status["status"] == "online")
+        for hour in hours:
+            if hour == 9:
+                tap.send("jobs/washer", JOB)
+            assert step(tap, hour, **readings(hour))["status"] == "optimal"
+    with closing(History(site.parent / "history.db")) as history:
+        return tap.seen, restore_state(history)
+
+
+def powers_kw(seen, name):
+    return [entry["power_kw"] for entry in seen[f"devices/{name}/setpoint"][-1]["schedule"]]
+
+
+def test_levels_times_jobs_shifted_load_the_peak_and_bids_are_intact(tmp_path, mosquitto):
+    sites = {}
+    for name in ("steady", "killed"):
+        (tmp_path / name).mkdir()
+        sites[name] = write_site(tmp_path / name, DEVICES, horizon={"hours": 14})
+    with Mosquitto(tmp_path / "other") as other:
+        steady_seen, steady = session(sites["steady"], other, [8, 9, 10, 11])
+    before, _ = session(sites["killed"], mosquitto, [8, 9, 10])
+    mosquitto.kill()  # So that it retains nothing.
+    after, resumed = session(sites["killed"], mosquitto.start(), [11])
+
+    assert resumed.devices == steady.devices
+    assert resumed.notes == steady.notes
+    assert after["bids"][0] == before["bids"][0] == steady_seen["bids"][0]
+    assert resumed.devices["grid"]["peak_kw"] == 80
+    assert resumed.devices["house"]["ahead_kwh"] == -5
+    assert powers_kw(after, "engine") == pytest.approx([5, 5, 0, 0])
+    assert powers_kw(after, "washer") == pytest.approx([2, 2, 0, 0])
