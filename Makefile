@@ -21,6 +21,7 @@ bench: .venv/.development
 # The pages and schemas that are generated from the code.
 docs: .venv/.development
 	$(BIN)/python -m tools.reference
+	$(BIN)/python -m tools.dashboards
 
 lock: .venv/.development
 	$(BIN)/pip install --quiet uv

@@ -1,0 +1,82 @@
+"""Every query of every dashboard, on real InfluxDB after a simulated day."""
+
+import json
+import re
+from string import Template
+
+from ruamel.yaml import YAML
+
+from hubkeeper.examples import write_example
+from tests.support.commands import finish, running
+from tests.support.deployed import ROOT
+from tests.support.servers import wait_until
+from tests.support.sites import HOUR_S, MONDAY_S
+from tools.dashboards import FOLDER, rendered
+
+DAY = f"time >= {MONDAY_S * 1000:.0f}ms and time <= {(MONDAY_S + 25 * HOUR_S) * 1000:.0f}ms"
+
+
+def dashboards():
+    return [json.loads(path.read_text()) for path in sorted(FOLDER.iterdir())]
+
+
+def filled(query, variables):
+    """As Grafana does it. A variable that the dashboard lacks is an error."""
+    query = re.sub(r"\$\{(\w+):raw\}", r"${\1}", query)
+    return Template(query).substitute(variables, timeFilter=DAY, __interval="5m")
+
+
+def test_the_dashboards_are_those_that_the_code_makes():
+    assert {path: path.read_text() for path in FOLDER.iterdir()} == rendered(), "run make docs"
+
+
+def test_the_dashboards_use_the_data_source_that_is_provisioned():
+    (source,) = YAML().load(ROOT / "deploy/grafana/provisioning/datasources/influxdb.yaml")[
+        "datasources"
+    ]
+    panels = [panel for dashboard in dashboards() for panel in dashboard["panels"]]
+    assert {panel["datasource"]["uid"] for panel in panels} == {source["uid"]}
+
+
+def test_every_panel_has_data_after_a_simulated_day(tmp_path, mosquitto, influx):
+    site = write_example("multi-energy", tmp_path / "site")
+    (site.parent / "faults.yaml").write_text(
+        "- {fault: silent, device: roof, after_hours: 3, hours: 2}"
+    )
+    common = [site, "--broker", mosquitto.url]
+    common += ["--set", "simulation={ideal: true, faults_file: faults.yaml}"]
+    common += ["--set", f"influxdb={{url: '{influx.url}', api: v1}}"]
+    fast = "--speed", "inf", "--from", "2026-06-01T00:00Z", "--hours", 25, "--json"
+    with running("run", *common, "--simulated-clock") as controller:
+        with running("simulate", *common, *fast) as simulator:
+            finish(simulator)
+        wait_until(lambda: influx.query("SELECT * FROM accuracy WHERE lead_hours = '23'"), "a day")
+        controller.terminate()
+        assert controller.wait() == 0
+
+    empty, count = [], 0
+    for dashboard in dashboards():
+        variables = {}
+        for variable in dashboard["templating"]["list"]:
+            variables[variable["name"]] = influx.query(filled(variable["query"], variables))[0][
+                "value"
+            ]
+        for panel in dashboard["panels"]:
+            for target in panel["targets"]:
+                rows, count = influx.query(filled(target["query"], variables)), count + 1
+                if not rows or not all(
+                    any(row[key] is not None for row in rows) for key in rows[0]
+                ):
+                    empty.append((panel["title"], target["alias"]))
+    assert count >= 30
+    assert not empty
+
+    where = f"WHERE \"series\" = 'power_demand_kw' AND lead_hours = '6' AND {DAY}"
+    judged = influx.query(f"SELECT * FROM accuracy {where}")[0]
+    said = influx.query(f"SELECT * FROM forecast {where}")[0]
+    (read,) = influx.query(
+        "SELECT power_kw FROM telemetry WHERE device = 'buildings' "
+        f"AND time = {judged['time'] + HOUR_S * 1000}ms"
+    )
+    assert (judged["time"], judged["forecast"]) == (said["time"], said["value"])
+    assert abs(judged["error"] - (said["value"] - read["power_kw"])) < 1e-6

@@ -1,0 +1,221 @@
+"""What each Grafana dashboard shows, in InfluxQL."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+_HERE = "\"site\" = '${site:raw}' AND $timeFilter"
+_SITES = {"site": 'SHOW TAG VALUES FROM "solve" WITH KEY = "site"'}
+_DEVICE = "\"device\" = '${device:raw}'"
+_SERIES = "\"series\" = '${series:raw}'"
+_LEAD = "\"lead_hours\" = '${lead_hours:raw}'"
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    about: str
+    queries: dict[str, str]
+    """By the name to show in the legend."""
+    unit: str = "none"
+    look: Literal["lines", "steps", "bars", "number", "table"] = "lines"
+    width: int = 12
+    """Of 24."""
+    timeless: bool = False
+
+
+@dataclass(frozen=True)
+class Board:
+    title: str
+    period: tuple[str, str]
+    panels: list[Panel]
+    variables: dict[str, str] = field(default_factory=lambda: _SITES)
+
+
+def _select(values: str, measurement: str, *conditions: str) -> str:
+    return f'SELECT {values} FROM "{measurement}" WHERE {" AND ".join([_HERE, *conditions])}'
+
+
+def _trend(value: str, measurement: str, *conditions: str, by: str = "") -> str:
+    groups = ", ".join(["time($__interval)", *([f'"{by}"'] if by else [])])
+    return f"{_select(value, measurement, *conditions)} GROUP BY {groups} fill(none)"
+
+
+def _by_device(reading: str, measurement: str = "telemetry") -> dict[str, str]:
+    return {"$tag_device": _trend(f'mean("{reading}")', measurement, by="device")}
+
+
+def _number(title: str, about: str, query: str, unit: str = "none", width: int = 6) -> Panel:
+    return Panel(title, about, {title: query}, unit, "number", width)
+
+
+def _choices(measurement: str, tag: str) -> dict[str, str]:
+    query = f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{tag}"'
+    return {tag: f"{query} WHERE \"site\" = '${{site:raw}}'"}
+
+
+_OPERATION = [
+    Panel(
+        "Measured power",
+        "Production, consumption, import and discharge are positive.",
+        _by_device("power_kw"),
+        "kwatt",
+    ),
+    Panel(
+        "Planned power",
+        "The latest plan for each step, as the mean of its scenarios.",
+        _by_device("power_kw", "plan"),
+        "kwatt",
+        "steps",
+    ),
+    Panel("State of charge", "As measured.", _by_device("state_of_charge"), "percentunit"),
+    Panel(
+        "Planned levels",
+        "At the end of each step.",
+        _by_device("level_kwh", "plan"),
+        "kwatth",
+        "steps",
+    ),
+    Panel(
+        "$device: measured, planned and commanded",
+        "A device that follows the meter leaves its planned power by design.",
+        {
+            "measured": _trend('mean("power_kw")', "telemetry", _DEVICE),
+            "planned": _trend('mean("power_kw")', "plan", _DEVICE),
+            "commanded": _trend('mean("power_kw")', "setpoint", _DEVICE),
+        },
+        "kwatt",
+        "steps",
+    ),
+    Panel("Temperatures", "Of zones and outdoors.", _by_device("temperature_c"), "celsius"),
+]
+
+_MONEY = [
+    _number("Cost", "Metered, in the period.", _select('sum("cost")', "savings"), width=8),
+    _number(
+        "Cost on the rule",
+        "What the rule of thumb would have cost.",
+        _select('sum("rule_cost")', "savings"),
+        width=8,
+    ),
+    _number("Saved", "Against the rule.", _select('sum("saving")', "savings"), width=8),
+    Panel(
+        "Prices of the connections",
+        "Per kWh; forecast where they are not known yet.",
+        {
+            "$tag_carrier import": _trend('mean("import_price")', "price", by="carrier"),
+            "$tag_carrier export": _trend('mean("export_price")', "price", by="carrier"),
+        },
+        look="steps",
+    ),
+    Panel(
+        "Marginal prices",
+        "What one more kWh of demand would cost the hub.",
+        {"$tag_carrier": _trend('mean("marginal_price")', "price", by="carrier")},
+        look="steps",
+    ),
+    Panel(
+        "Savings, summed",
+        "From the start of the period.",
+        {"saved": _trend('cumulative_sum(sum("saving"))', "savings")},
+    ),
+    Panel(
+        "Cost of the horizon",
+        "What each plan expects, and the mean of its worst outcomes.",
+        {
+            "expected": _trend('mean("expected_cost")', "solve"),
+            "CVaR": _trend('mean("cvar")', "solve"),
+        },
+    ),
+]
+
+_MISSES = _select('abs("error") AS "miss", "error", "covered"', "accuracy")
+_FORECASTS = [
+    Panel(
+        "$series, forecast $lead_hours h ahead",
+        "The band is the lowest and the highest scenario.",
+        {
+            "actual": _trend('mean("actual")', "accuracy", _SERIES),
+            "forecast": _trend('mean("value")', "forecast", _SERIES, _LEAD),
+            "low": _trend('mean("low")', "forecast", _SERIES, _LEAD),
+            "high": _trend('mean("high")', "forecast", _SERIES, _LEAD),
+        },
+        look="steps",
+        width=24,
+    ),
+    Panel(
+        "Error of $series",
+        "Forecast less actual, in the series' unit.",
+        {"$tag_lead_hours h ahead": _trend('mean("error")', "accuracy", _SERIES, by="lead_hours")},
+        look="steps",
+    ),
+    Panel(
+        "All series, $lead_hours h ahead",
+        "Mean absolute error, bias, and the share of outcomes that the scenarios covered.",
+        {
+            "": 'SELECT mean("miss") AS "error", mean("error") AS "bias", mean("covered") AS '
+            f'"covered" FROM ({_MISSES} AND {_LEAD} GROUP BY "series") '
+            'WHERE $timeFilter GROUP BY "series"'
+        },
+        look="table",
+        timeless=True,
+    ),
+]
+
+_HEALTH = [
+    _number("Plans", "In the period.", _select('count("status")', "solve")),
+    _number(
+        "Optimal plans",
+        "The others were fallbacks.",
+        _select('count("status")', "solve", "\"status\" = 'optimal'"),
+    ),
+    _number("Longest solve", "In the period.", _select('max("seconds")', "solve"), "s"),
+    _number("Alarms raised", "In the period.", _select('sum("open")', "alarm")),
+    Panel("Solve time", "The longest.", {"solve": _trend('max("seconds")', "solve")}, "s"),
+    Panel(
+        "Optimality gap",
+        "How far from the best a plan may be.",
+        {"gap": _trend('max("gap")', "solve")},
+        "percentunit",
+    ),
+    Panel(
+        "Set-points",
+        "Issued, and accepted by their gateways as they were.",
+        {
+            "issued": _trend('count("id")', "setpoint"),
+            "accepted": _trend('count("id")', "ack", "\"result\" = 'accepted'"),
+        },
+        look="bars",
+    ),
+    Panel(
+        "Readings of power",
+        "How many each device sent. A dip is a silent device.",
+        {"$tag_device": _trend('count("power_kw")', "telemetry", by="device")},
+        look="bars",
+    ),
+    Panel(
+        "Alarms",
+        "Newest first; `open` is 0 where one ended.",
+        {"": _select('"open", "code", "message"', "alarm") + " ORDER BY time DESC LIMIT 200"},
+        look="table",
+    ),
+    Panel(
+        "Plans and their reasons",
+        "Newest first.",
+        {"": _select('"status", "reason"', "solve") + " ORDER BY time DESC LIMIT 200"},
+        look="table",
+    ),
+]
+
+BOARDS = {
+    "operation": Board(
+        "Operation", ("now-24h", "now+24h"), _OPERATION, _SITES | _choices("setpoint", "device")
+    ),
+    "money": Board("Prices and money", ("now-7d", "now+24h"), _MONEY),
+    "forecasts": Board(
+        "Forecast quality",
+        ("now-7d", "now"),
+        _FORECASTS,
+        _SITES | _choices("accuracy", "series") | _choices("accuracy", "lead_hours"),
+    ),
+    "health": Board("Controller health", ("now-24h", "now"), _HEALTH),
+}
