@@ -27,7 +27,10 @@ def require_daily_energy(
     per_day, margin = timeline.steps_per_day, _CLOCK_CHANGE_S // timeline.step_s
     days = math.ceil((steps - 1 + margin) / per_day) + 1
     # Days take turns at a few inputs, so that each day's row holds only the steps near it.
-    hours = [equations.given(partial(_hours_of_days, turn)) for turn in range(min(days, _MASKS))]
+    hours = [
+        equations.given_to_all(("hours of days", turn), partial(_hours_of_days, turn))
+        for turn in range(min(days, _MASKS))
+    ]
     due_kwh = equations.given(partial(_due_kwh, name, usual_kw, days), size=days)
     short_kwh, over_kwh = (
         equations.leeway(

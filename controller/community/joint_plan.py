@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Flags, Floats, Integers
 from controller.assets.flexible_load import FlexibleLoadAsset
 from controller.community.nearest import nearest_to_habit
 from controller.community.ownership import Ownership
@@ -26,6 +26,8 @@ from controller.site.solving import SolvingSettings
 from devices.kinds.flexible_load import FlexibleLoad
 
 _GROUPS_PER_TASK = 128
+# A subgroup's program grows with the group, so fewer can be afforded.
+_MEMBERS_SEARCHED = 5000
 _MOST_MEMBERS_LEFT_OUT = 24
 # Someone who contributes nothing still has habits.
 _LEAST_WEIGHT = 0.01
@@ -44,7 +46,8 @@ class JointPlan:
         self._everyone = subgroups.subgroup(np.ones(len(owners.members), dtype=bool))
         self._optimum = search(self._everyone.program, deadline, self._gap)
         shares, duals = subgroups.dual_shares(self._everyone, self._optimum)
-        self.game = Game(partial(costs_of, subgroups, problem.site.solving), shares)
+        evaluate = partial(costs_of, subgroups, problem.site.solving)
+        self.game = Game(evaluate, shares, _MEMBERS_SEARCHED // len(shares))
         self.prices = marginal_prices(template, problem, self._form, duals)
         """What one more kWh costs the members."""
 
@@ -67,7 +70,7 @@ class JointPlan:
         solution = replace(solution, bound=solution.objective - (optimum.objective - optimum.bound))
         return read_plan(self._template, self._problem, self._form, solution)
 
-    def _habits(self) -> tuple[np.ndarray, Floats, Floats]:
+    def _habits(self) -> tuple[Integers, Floats, Floats]:
         """The flexible loads' columns that are in play, their usual values and their weights."""
         problem, columns, usual_kw, places = self._problem, [], [], []
         for name, load in problem.site.devices_of(FlexibleLoad):

@@ -20,7 +20,6 @@ from devices.kinds.storage import Storage
 
 OWNER = "usual peak"
 HEADROOM = OWNER, "headroom_kw"
-PEAK_NOTE = "usual_peak"
 
 
 @dataclass(frozen=True)
@@ -71,9 +70,3 @@ def find_habits(problem: Problem, owners: Ownership) -> Habits:
         elif isinstance(kind, Load) and kind.carrier == "electricity":
             fixed_kw[place] += central.expected(kind.power_kw)
     return Habits(fixed_kw, fixed_kw + movable_kw)
-
-
-def earlier_peak_kw(problem: Problem) -> float:
-    """Today's usual peak as earlier plans saw it, since this horizon may have left it behind."""
-    note = problem.notes.get(PEAK_NOTE, {})
-    return float(note["peak_kw"]) if note.get("day") == problem.local_days[0] else -np.inf

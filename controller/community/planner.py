@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.community.comparison import Comparison
 from controller.community.joint_plan import JointPlan
+from controller.community.notes import COMPARE_NOTE
 from controller.community.ownership import ownership
 from controller.community.peak import OWNER, limit_peak
 from controller.community.sides import Sides
@@ -14,12 +15,10 @@ from controller.planning.hub import balance_owner, formulate_hub
 from controller.planning.plan import Plan
 from controller.planning.planner import TEMPLATES_KEPT, Planner
 from controller.planning.problem import Problem
-from controller.planning.template import Template
+from controller.planning.template import Template, uncollected
 from controller.site.model import Site
 from devices.fields import CARRIERS
 
-COMPARE_NOTE = "compare"
-"""Set in a problem's notes to have the cost split by the rule, and compared with other ways."""
 # The hub's plan comes after the members'.
 _MEMBERS_SHARE = 0.7
 
@@ -47,6 +46,7 @@ class CooperativePlanner:
         plan = _joined(members, hub, self._site)
         return replace(plan, details=details, remarks=remarks, seconds=time.monotonic() - started)
 
+    @uncollected()
     def _compile(self, steps: int) -> Template:
         model = formulate_hub(self._sides.members, steps)
         if self._owners.settings.keep_usual_peak:

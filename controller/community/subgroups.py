@@ -13,8 +13,9 @@ from scipy.sparse import csr_array
 
 from controller.arrays import Flags, Floats, Integers
 from controller.community.attribution import attribute
+from controller.community.notes import earlier_peak_kw
 from controller.community.ownership import Ownership
-from controller.community.peak import HEADROOM, earlier_peak_kw, find_habits
+from controller.community.peak import HEADROOM, find_habits
 from controller.planning.extensive import ExtensiveForm, repeated_rows
 from controller.planning.highs import Basis, Solution
 from controller.planning.hub import balance_owner

@@ -7,8 +7,9 @@ then filled in for any number of scenarios, so no asset needs to know about scen
 
 import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -77,7 +78,16 @@ class HubModel:
     squares: list[tuple[Variable, Variable]] = field(default_factory=list)
     """A decision, and the one that stands for its square."""
     leeways: list[Leeway] = field(default_factory=list)
+    common_inputs: dict[Hashable, Variable] = field(default_factory=dict)
     _components: int = 0
+    _indices: dict[int, Any] = field(default_factory=dict)
+
+    def indices(self, size: int | None) -> Any:
+        """One index set for each size, since Pyomo is slow to make them."""
+        size = size or self.steps
+        if size not in self._indices:
+            self._indices[size] = self.add(_pyomo().Set(initialize=range(size)))
+        return self._indices[size]
 
     def add(self, component: Any) -> Any:
         self._components += 1
@@ -95,7 +105,7 @@ class Equations:
 
     def given(self, source: Source | Profile, size: int | None = None) -> Variable:
         """An input for each step, or `size` of them."""
-        variable = self.model.add(_pyomo().Var(range(size or self.model.steps)))
+        variable = self.model.add(_pyomo().Var(self.model.indices(size)))
         if isinstance(source, Profile):
             profile = source
             source = lambda problem: problem.values(profile)  # noqa: E731
@@ -107,7 +117,13 @@ class Equations:
 
     def hours(self) -> Variable:
         """The length of each step."""
-        return self.given(lambda problem: problem.horizon.hours)
+        return self.given_to_all("hours", lambda problem: problem.horizon.hours)
+
+    def given_to_all(self, key: Hashable, source: Source) -> Variable:
+        """A factor that is the same for every owner who asks by this key, and is made once."""
+        if key not in self.model.common_inputs:
+            self.model.common_inputs[key] = self.given(source)
+        return self.model.common_inputs[key]
 
     def decide(
         self,
@@ -120,7 +136,7 @@ class Equations:
         size: int | None = None,
     ) -> Variable:
         """A decision for each step, or `size` of them."""
-        variable = self.model.add(_pyomo().Var(range(size or self.model.steps)))
+        variable = self.model.add(_pyomo().Var(self.model.indices(size)))
         self.model.decisions[self.owner, name] = Decision(
             variable, lower, upper, integer, commitment
         )
@@ -136,7 +152,7 @@ class Equations:
 
     def require(self, name: str, rule: Rule, size: int | None = None) -> None:
         """A constraint for each step, or `size` of them. The plan keeps its duals by `name`."""
-        constraint = _pyomo().Constraint(range(size or self.model.steps), rule=lambda _, t: rule(t))
+        constraint = _pyomo().Constraint(self.model.indices(size), rule=lambda _, t: rule(t))
         self.model.constraints[self.owner, name] = self.model.add(constraint)
 
     def supply(self, carrier: Carrier, power_kw: Rule) -> None:
@@ -190,6 +206,7 @@ def variables_in(expression: Expression) -> list[Variable]:
     return [item.parent_component() for item in _pyomo().expr.identify_variables(expression)]
 
 
+@cache
 def _pyomo() -> Any:
     # Loaded on first use: the service makes commands from the same assets, but never a model.
     return importlib.import_module("pyomo.core")

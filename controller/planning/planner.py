@@ -12,7 +12,7 @@ from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.readout import read_plan
 from controller.planning.search import search
-from controller.planning.template import Template
+from controller.planning.template import Template, uncollected
 from controller.site.model import Site
 
 # A horizon that ends with the day has another length at every plan.
@@ -42,5 +42,6 @@ class Planner:
         return replace(plan, seconds=time.monotonic() - started)
 
 
+@uncollected()
 def compile_site(site: Site, steps: int) -> Template:
     return Template(formulate_hub(site, steps))

@@ -1,12 +1,20 @@
 """A Pyomo model compiled to sparse maps from inputs to coefficients."""
 
+import gc
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import (
+    DivisionExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+    is_constant,
+)
 from scipy.sparse import csr_array
 
 from controller.arrays import Floats, Integers
@@ -15,6 +23,8 @@ from controller.planning.problem import Problem
 from devices.errors import HubkeeperError
 
 _CONSTANT = -1
+Term = tuple[int, int, float]
+"""A column, an input and a weight."""
 
 
 @dataclass(frozen=True)
@@ -133,21 +143,43 @@ class Template:
             csr_array((weights[fixed], (rows[fixed], inputs[fixed])), shape=(len(groups), size)),
         )
 
-    def _terms(self, expression: Expression) -> Iterator[tuple[int, int, float]]:
-        """Column, input and weight of each term."""
-        form = generate_standard_repn(expression, quadratic=True)
-        if form.nonlinear_expr is not None:
+    def _terms(self, expression: Expression) -> list[Term]:
+        """Pyomo's own general expansion takes several times as long as this one."""
+        if not hasattr(expression, "is_expression_type"):
+            return [(_CONSTANT, 0, expression)] if expression else []
+        if not expression.is_expression_type():
+            key = id(expression)
+            return [(self._column_of.get(key, _CONSTANT), self._input_of.get(key, 0), 1.0)]
+        parts = [self._terms(part) for part in expression.args]
+        if isinstance(expression, SumExpression):
+            return [term for part in parts for term in part]
+        if isinstance(expression, NegationExpression):
+            return [(column, given, -weight) for column, given, weight in parts[0]]
+        if isinstance(expression, DivisionExpression) and is_constant(expression.args[1]):
+            return [
+                (column, given, weight / expression.args[1]) for column, given, weight in parts[0]
+            ]
+        if not isinstance(expression, ProductExpression):
             raise ValueError(f"not linear in the decisions and in the inputs: {expression}")
-        if form.constant:
-            yield _CONSTANT, 0, form.constant
-        for variable, weight in zip(form.linear_vars, form.linear_coefs, strict=True):
-            key = id(variable)
-            yield self._column_of.get(key, _CONSTANT), self._input_of.get(key, 0), weight
-        for pair, weight in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
-            one, other = sorted(map(id, pair), key=self._input_of.__contains__)
-            if one not in self._column_of or other not in self._input_of:
-                raise ValueError(f"a product must be of one decision and one input: {expression}")
-            yield self._column_of[one], self._input_of[other], weight
+        return [_product(one, other) for one in parts[0] for other in parts[1]]
+
+
+def _product(one: Term, other: Term) -> Term:
+    if min(one[0], other[0]) != _CONSTANT or min(one[1], other[1]):
+        raise ValueError("a product must be of one decision and one input")
+    return max(one[0], other[0]), max(one[1], other[1]), one[2] * other[2]
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """While a model is built, the garbage collector would walk all of it again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _number(variables: Iterable[Any], start: int = 0) -> dict[int, int]:

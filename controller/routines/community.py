@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from controller.community.peak import PEAK_NOTE, earlier_peak_kw
-from controller.community.planner import COMPARE_NOTE
+from controller.community.notes import COMPARE_NOTE, PEAK_NOTE, earlier_peak_kw
 from controller.history.record import Record
 from controller.loop.decision import Decision
 from controller.observations import Observations

@@ -11,6 +11,7 @@ from controller.sharing.game import Game
 from devices.kinds.grid import Grid
 
 _VALUES_AT_ONCE = 2_000_000
+_SUBGROUPS_SEARCHED = 20_000
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Tariff:
             parts = np.array_split(groups, 1 + len(groups) * len(self.hours) // _VALUES_AT_ONCE)
             return np.concatenate([self.cost(part @ nets_kw, part @ shares) for part in parts])
 
-        return Game(costs, self._dual_shares(nets_kw, shares))
+        return Game(costs, self._dual_shares(nets_kw, shares), _SUBGROUPS_SEARCHED)
 
     def _dual_shares(self, nets_kw: Floats, shares: Floats) -> Floats:
         """Everyone pays the whole group's marginal price. A rising tariff then takes in more than

@@ -10,7 +10,6 @@ from controller.sharing.game import Game
 _SUSPECTS = 12
 _SAMPLED_SEATS = 500
 _CLIMBS = 8
-_MOST_MEMBERS_CLIMBED = 32
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,8 @@ def worst_excess(game: Game, shares: Floats, seed: int = 0) -> Excess:
 
 
 def explore(game: Game, shares: Floats, seed: int) -> None:
-    """Work out every subgroup; in a large game each member alone, suspects and a sample."""
+    """Work out every subgroup; in a large game each member alone, suspects, a sample,
+    and their neighbours."""
     if game.is_small:
         game.costs(game.every_group())
         return
@@ -45,15 +45,15 @@ def explore(game: Game, shares: Floats, seed: int) -> None:
         size = int(np.exp(random.uniform(np.log(2), np.log(game.size))))
         groups.append(random.permutation(game.size) < size)
     game.costs(np.array(groups))
-    if game.size <= _MOST_MEMBERS_CLIMBED:
-        known, costs = game.known()
-        for group in known[np.argsort(costs - known @ shares)[:_CLIMBS]]:
-            _climb(game, shares, group)
+    known, costs = game.known()
+    worst = known[np.argsort(costs - known @ shares)[:_CLIMBS]]
+    for group in (*worst, *(random.random((_CLIMBS, game.size)) < 0.5)):
+        _climb(game, shares, group)
 
 
 def _climb(game: Game, shares: Floats, group: Flags) -> None:
     """Let one member in or out for as long as that raises the excess."""
-    while True:
+    while game.can_search:
         near = np.vstack([group, group ^ np.eye(game.size, dtype=bool)])
         near = near[near.any(axis=1) & ~near.all(axis=1)]
         if not (best := int((near @ shares - game.costs(near)).argmax())):

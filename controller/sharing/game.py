@@ -7,12 +7,16 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 
-MOST_MEMBERS_ENUMERATED = 12
+_LEAST_ENUMERATED = 2**12
 
 
 class Game:
-    def __init__(self, evaluate: Callable[[Flags], Floats], dual_shares: Floats) -> None:
-        """`dual_shares` value each member at the whole group's marginal prices, and add up."""
+    def __init__(
+        self, evaluate: Callable[[Flags], Floats], dual_shares: Floats, budget: int = 1000
+    ) -> None:
+        """`dual_shares` value each member at the whole group's marginal prices, and add up.
+        `budget` is how many subgroups a search can afford."""
+        self._budget = budget
         self.dual_shares = dual_shares
         self.size = len(dual_shares)
         self.total = float(dual_shares.sum())
@@ -21,7 +25,12 @@ class Game:
 
     @property
     def is_small(self) -> bool:
-        return self.size <= MOST_MEMBERS_ENUMERATED
+        """Whether every subgroup can be worked out."""
+        return bool(2**self.size <= max(self._budget, _LEAST_ENUMERATED))
+
+    @property
+    def can_search(self) -> bool:
+        return len(self._known) + self.size <= self._budget
 
     def costs(self, groups: Flags) -> Floats:
         """Each subgroup is worked out once, however often it is asked for."""

@@ -6,27 +6,37 @@ from scipy.optimize import linprog
 
 from controller.arrays import Flags, Floats
 from controller.sharing.excess import explore
-from controller.sharing.game import MOST_MEMBERS_ENUMERATED, Game
+from controller.sharing.game import Game
 from devices.errors import HubkeeperError
 
-_GENERATION_ROUNDS = 20
-_MOST_LEVELS = 2 * MOST_MEMBERS_ENUMERATED
+_GENERATION_ROUNDS = 50
+_FRUITLESS_ROUNDS = 3
+_MOST_LEVELS = 30
 _TOLERANCE = 1e-9
 
 
 def nucleolus(game: Game, seed: int) -> Floats:
-    """In a large game, subgroups are generated for as long as the split suggests new ones."""
-    shares, tried = game.dual_shares, -1
+    """In a large game, subgroups are generated until a few searches in a row find none that is
+    worse off than those which the split was made for."""
     if game.size == 1:
-        return shares
-    game.marginal  # noqa: B018  Without these subgroups, nothing bounds a share from below.
-    for _ in range(_GENERATION_ROUNDS):
-        explore(game, shares, seed)
-        groups, costs = game.known()
-        if len(groups) == tried:
+        return game.dual_shares
+    game.costs(~np.eye(game.size, dtype=bool))  # These bound each share from below.
+    explore(game, game.dual_shares, seed)
+    shares, fruitless = _lexicographic(*game.known(), game), 0
+    for number in range(1, _GENERATION_ROUNDS):
+        if game.is_small or fruitless == _FRUITLESS_ROUNDS or not game.can_search:
             break
-        shares, tried = _lexicographic(groups, costs, game), len(groups)
+        before = _worst(game, shares)
+        explore(game, shares, seed + number)
+        fruitless += 1
+        if _worst(game, shares) > before + _TOLERANCE * abs(game.total):
+            shares, fruitless = _lexicographic(*game.known(), game), 0
     return shares
+
+
+def _worst(game: Game, shares: Floats) -> float:
+    groups, costs = game.known()
+    return float((groups @ shares - costs).max())
 
 
 def _lexicographic(groups: Flags, costs: Floats, game: Game) -> Floats:

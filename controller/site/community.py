@@ -55,7 +55,7 @@ class CommunitySettings(Section):
     keep_usual_peak: bool = True
     """Whether moving load and charging stores may not raise the forecast peak of the net load."""
     orderings: Annotated[int, Field(strict=True, ge=4, le=100_000)] = 100
-    """How many orders of joining are sampled for `shapley`, with more than 12 members."""
+    """How many orders of joining are sampled for `shapley`, where a group is large."""
 
     def member(self, name: str) -> Member:
         return self.members[name] or Member()

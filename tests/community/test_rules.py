@@ -69,7 +69,9 @@ def test_under_a_convex_tariff_no_subgroup_beats_its_metered_shares(seed, member
     assert worst_excess(game, split(game, rule).shares).amount < 1e-6
 
 
-@given(st.integers(0, 10**6), st.integers(1, 14), st.sampled_from(RULES), st.booleans())
+@given(
+    st.integers(0, 10**6), st.sampled_from([1, 2, 3, 6, 16]), st.sampled_from(RULES), st.booleans()
+)
 def test_shares_always_add_up_and_so_do_their_cents(seed, members, rule, convex):
     game, bill = random_game(seed, members, convex)
     shares = split(game, rule, orderings=6).shares
@@ -80,11 +82,11 @@ def test_shares_always_add_up_and_so_do_their_cents(seed, members, rule, convex)
 
 
 def test_in_a_large_group_the_nucleolus_is_stable_and_a_sample_finds_who_is_not():
-    game, _ = random_game(3, 14)
+    game, _ = random_game(3, 17)
     every = game.every_group()
-    costs = random_game(3, 14)[0].costs(every)
+    costs = random_game(3, 17)[0].costs(every)
     assert (every @ split(game, "nucleolus").shares - costs).max() < 1e-6
-    equal = np.full(14, game.total / 14)
+    equal = np.full(17, game.total / 17)
     excess = worst_excess(game, equal)
     assert not excess.is_exact
     assert 0.8 * (every @ equal - costs).max() < excess.amount

@@ -8,7 +8,8 @@ currency: DKK
 horizon: {step_minutes: 60, until: end_of_day}
 control: {gap: 0.0001}
 
-# Each of the last 20 days is one scenario of prices and wind.
+# Each of the last 20 days is one scenario of prices and wind. history.csv has three weeks that the
+# simulator made up, to try this on: hubkeeper plan site.yaml --series history.csv
 uncertainty:
   source: past_days
   scenarios: 20
