@@ -108,9 +108,7 @@ def _serve(site: Site, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when to stop.
     threading.Thread(target=exit_with_parent, daemon=True).start()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    # Loaded here, or the first plan would spend its deadline on it.
-    import pyomo.core  # noqa: F401
-
+    _load_pyomo()
     from controller.strategies import make_solver
 
     planner = make_solver(site)
@@ -123,6 +121,16 @@ def _serve(site: Site, pipe: Connection) -> None:
             except Exception as error:
                 answer = cause_of(error)
             pipe.send(answer)
+
+
+def _load_pyomo() -> None:
+    """Now, or the first plan would spend its deadline on it."""
+    # It makes a lock as it loads. Under `spawn` that has a name, which each kill would leak.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
+    import pyomo.core  # noqa: F401
+
+    multiprocessing.set_start_method("spawn", force=True)
 
 
 def exit_with_parent() -> None:

@@ -14,7 +14,7 @@ from tests.support.sites import write_site
 from tests.support.wire import Tap
 
 
-def test_telemetry_and_setpoints_are_read_back_from_influxdb(tmp_path, mosquitto, influx):
+def test_telemetry_and_setpoints_are_read_back_from_influxdb(tmp_path, mosquitto, influx, capfd):
     site = write_site(tmp_path, DEVICES, **SECTIONS, influxdb={"url": influx.url, "api": "v1"})
     common = site, "--broker", mosquitto.url
     fast = "--speed", "inf", "--from", "2026-06-01T00:00", "--hours", 6, "--json"
@@ -25,6 +25,7 @@ def test_telemetry_and_setpoints_are_read_back_from_influxdb(tmp_path, mosquitto
         assert controller.wait() == 0
         tap.wait("controller/status", lambda status: status["status"] == "offline")
 
+    assert "Warning" not in capfd.readouterr().err
     sent = {
         to_seconds(each["time"]) * 1000: each["state_of_charge"]
         for each in tap.seen["devices/battery/telemetry"]
@@ -70,6 +71,7 @@ def test_on_the_wall_clock_a_real_gateway_stands_in_for_a_simulated_one(tmp_path
 
     assert to_seconds(simulated["time"]) == pytest.approx(time.time(), abs=400)
     assert not tap.seen["clock"]
+    assert sum("start" in each.fields["reason"] for each in stored(tmp_path, "solve")) <= 1
     issued_s = [to_seconds(plan["issued"]) for plan in scheduled()]
     assert len({time_s // 2 for time_s in issued_s}) >= 3
     assert all(early < late for early, late in pairwise(issued_s))
