@@ -29,7 +29,7 @@ DEVICES = {
     "engine": {"kind": "generator", "capacity_kw": 20, "minimum_kw": 5, "fuel_price": 0.1}
     | {"electric_efficiency": 0.3, "minimum_uptime_hours": 4},
 }
-JOB = {"id": "sheets", "hours": 4, "until": MONDAY_S + 20 * HOUR_S}
+JOBS = {9: ("jobs/washer", {"id": "sheets", "hours": 4, "until": MONDAY_S + 20 * HOUR_S})}
 
 
 def readings(hour):
@@ -44,14 +44,14 @@ def readings(hour):
     }
 
 
-def session(site, broker, hours):
+def session(site, broker, hours, letters, readings=readings):
     """Ends in SIGKILL. Returns what was published, and the state on disk."""
     command = "run", site, "--broker", broker.url, "--simulated-clock"
     with Tap(broker.url) as tap, running(*command):
         tap.wait("controller/status", lambda status: status["status"] == "online")
         for hour in hours:
-            if hour == 9:
-                tap.send("jobs/washer", JOB)
+            if hour in letters:
+                tap.send(*letters[hour])
             assert step(tap, hour, **readings(hour))["status"] == "optimal"
     with closing(History(site.parent / "history.db")) as history:
         return tap.seen, restore_state(history)
@@ -67,10 +67,10 @@ def test_levels_times_jobs_shifted_load_the_peak_and_bids_are_intact(tmp_path, m
         (tmp_path / name).mkdir()
         sites[name] = write_site(tmp_path / name, DEVICES, horizon={"hours": 14})
     with Mosquitto(tmp_path / "other") as other:
-        steady_seen, steady = session(sites["steady"], other, [8, 9, 10, 11])
-    before, _ = session(sites["killed"], mosquitto, [8, 9, 10])
+        steady_seen, steady = session(sites["steady"], other, [8, 9, 10, 11], JOBS)
+    before, _ = session(sites["killed"], mosquitto, [8, 9, 10], JOBS)
     mosquitto.kill()  # So that it retains nothing.
-    after, resumed = session(sites["killed"], mosquitto.start(), [11])
+    after, resumed = session(sites["killed"], mosquitto.start(), [11], {})
 
     assert resumed.devices == steady.devices
     assert resumed.notes == steady.notes
@@ -79,3 +79,24 @@ def test_levels_times_jobs_shifted_load_the_peak_and_bids_are_intact(tmp_path, m
     assert resumed.devices["house"]["ahead_kwh"] == -5
     assert powers_kw(after, "engine") == pytest.approx([5, 5, 0, 0])
     assert powers_kw(after, "washer") == pytest.approx([2, 2, 0, 0])
+
+
+def test_published_prices_and_what_was_committed_at_them_are_intact(tmp_path, mosquitto):
+    shop = {"kind": "customer", "usual_kw": 20, "discomfort": 0.05, "flexibility": 0.5}
+    last_hour = {"from": MONDAY_S + 23 * HOUR_S, "until": MONDAY_S + 24 * HOUR_S, "power_kw": 17}
+    letters = {21: ("commitments/shop", {"commitments": {"electricity": [last_hour]}})}
+
+    def run(hours, import_price):
+        devices = {"grid": {"kind": "grid", "import_price": import_price}, "shop": shop}
+        sections = {"strategy": "pricing", "pricing": {"publish_at": "23:30"}}
+        site = write_site(tmp_path, devices, horizon={"until": "end_of_day"}, **sections)
+        metered = {"shop": {"power_kw": 20}, "battery": None, "house": None}
+        return session(site, mosquitto, hours, letters, lambda _: metered)[0]["prices/shop"]
+
+    before = run([20, 21], import_price=0.3)[-1]
+    mosquitto.kill()
+    mosquitto.start()
+    after = run([22], import_price=0.6)  # Prices that were made anew would differ.
+    assert after[0] == before
+    assert after[-1]["prices"]["electricity"][-1] == before["prices"]["electricity"][-1]
+    assert before["prices"]["electricity"][-1]["committed_kw"] == 17
