@@ -24,17 +24,22 @@ def new_table(*headers: str) -> Table:
 def print_plan(result: dict[str, Any], site: Site) -> None:
     shown = console()
     columns = {
-        f"{owner}\n{name}": values
+        f"{owner}\n{name}": [f"{round(value, 1) + 0.0:.1f}" for value in values]
         for owner, quantities in result["schedule"].items()
         for name, values in quantities.items()
         if name in _SHOWN_QUANTITIES
+    }
+    columns |= {
+        f"{customer}\n{carrier}\nprice": [f"{price:.4g}" for price in prices]
+        for customer, by_carrier in result.get("prices", {}).items()
+        for carrier, prices in by_carrier.items()
     }
     headers, per_table = list(columns), max((shown.width - 17) // (_COLUMN_WIDTH + 3), 1)
     for first in range(0, len(headers), per_table):
         part = headers[first : first + per_table]
         table = new_table(site.timezone, *part)
         for step, time in enumerate(result["times"]):
-            cells = (f"{round(columns[header][step], 1) + 0.0:.1f}" for header in part)
+            cells = (columns[header][step] for header in part)
             table.add_row(time[:16].replace("T", " "), *cells)
         shown.print(table, "")
     shown.print(

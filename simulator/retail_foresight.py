@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.planning.problem import Problem
+from controller.pricing.book import for_prices
 from controller.pricing.ceiling import plan_with_full_information
 from controller.pricing.rules import settings_of
 from controller.pricing.schedule import states_after
@@ -20,7 +21,7 @@ def retail_foresight_cost(period: Problem) -> float:
     while start_s < last_s:
         end_s = min(site.timeline.at_local_time(start_s, days=1), last_s)
         day = period.part(site.timeline.horizon(start_s, end_s))
-        day = replace(day, site=site, states=states, day_ahead=True, hindsight=end_s == last_s)
+        day = for_prices(replace(day, site=site, states=states, hindsight=end_s == last_s))
         plan = (
             plan_with_full_information(planner.pose(day)) if has_two_stages else planner.plan(day)
         )

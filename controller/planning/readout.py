@@ -41,7 +41,7 @@ def read_plan(
         marginal_prices=marginal_prices(template, problem, form, solution.row_duals),
         duals=_duals(template, form, solution.row_duals),
         costs=dict(zip(template.cost_owners, (probabilities @ owners_costs).tolist(), strict=True)),
-        concessions=list(_concessions(template, problem, decisions)),
+        concessions=list(concessions_of(template, problem, decisions)),
         committed={
             key: decisions[0, span][shared[span]]
             for key, span in template.decision_spans.items()
@@ -79,7 +79,7 @@ def _duals(
     return {key: summed[span] for key, span in template.row_spans.items()}
 
 
-def _concessions(template: Template, problem: Problem, decisions: Floats) -> Iterator[Concession]:
+def concessions_of(template: Template, problem: Problem, decisions: Floats) -> Iterator[Concession]:
     horizon, clock = problem.horizon, problem.site.timeline.local_text
     for leeway in template.leeways:
         amounts = decisions[:, template.decision_spans[leeway.key]]

@@ -1,17 +1,19 @@
 """What the operator has promised and been promised. It is kept in the state, across restarts."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel
 
 from controller.arrays import Floats, Integers
-from controller.planning.problem import DeviceState
+from controller.planning.problem import DeviceState, Problem
 from devices.commitments import Commitments
 from devices.fields import Carrier
 
 BOOK_NOTE = "pricing"
+_SETS_PRICES = "sets prices"
 Column = Literal["price", "expected_kw", "least_share", "committed_kw", "intraday_price", "now_kw"]
 """`expected_kw` is the reply that the day-ahead plan counted on, and `now_kw` the one that the
 intra-day plan did."""
@@ -119,3 +121,12 @@ class Book(BaseModel):
     def schedule_at(self, time_s: float) -> Schedule | None:
         holding = (s for s in reversed(self.schedules) if s.edges_s[0] <= time_s < s.edges_s[-1])
         return next(holding, None)
+
+
+def for_prices(problem: Problem) -> Problem:
+    """The problem as the day-ahead stage that sets prices. A market's sets none."""
+    return replace(problem, day_ahead=True, notes={**problem.notes, _SETS_PRICES: True})
+
+
+def sets_prices(problem: Problem) -> bool:
+    return _SETS_PRICES in problem.notes

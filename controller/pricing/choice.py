@@ -72,16 +72,20 @@ class Reply:
     values: Floats
     multipliers: Floats
     """Of each column's bounds: above zero for the lower, below zero for the upper."""
+    actual: "Reply | None" = None
+    """What the customer really does, where this is only the optimum of a linearisation."""
 
     @property
     def bought_kw(self) -> Floats:
         """(scenario, step)."""
-        return self.values[self.choice.copy_of, self.choice.bought]
+        true = self.actual or self
+        return true.values[true.choice.copy_of, true.choice.bought]
 
     @property
     def total_costs(self) -> Floats:
         """Bill and discomfort, by scenario."""
-        return self.choice.total_costs(self.prices, self.values)[self.choice.copy_of]
+        true = self.actual or self
+        return true.choice.total_costs(true.prices, true.values)[true.choice.copy_of]
 
 
 def pose_choice(template: Template, name: str, problem: Problem) -> Choice:

@@ -52,7 +52,7 @@ class PriceSearch:
             np.clip(_TANGENT_ERROR * self._gap, _LEAST_TANGENT_ERROR, 3e-5) * self._size
         )
         self._least_gain = _WORTHWHILE_ERRORS * self._tolerance
-        self._open = self._choose_open()
+        self._open, *self._other_batches = self._choose_batches()
         joint = game.join(self.best.outcomes)
         settled = RefiningSolver(joint.program, [], self._tolerance, math.inf).solve()
         if settled is None:
@@ -77,7 +77,11 @@ class PriceSearch:
                 self._offer(proposer(self._game, self.best, deadline), deadline)
                 self._relax(self._deadline)
             else:
-                self._search(deadline)
+                for batch in [*self._other_batches, self._open]:
+                    self._open = batch
+                    self._search(deadline)
+            if any(tariff.is_linearised for tariff in self._game.tariffs):
+                self._relax(self._deadline)  # The bound is for the model at the best prices.
             self._tighten()
 
     def _search(self, deadline: float) -> None:
@@ -138,6 +142,7 @@ class PriceSearch:
         tariffs, opened = self._game.tariffs, set(self._open)
         unfinished = {index for index, tariff in enumerate(tariffs) if not tariff.is_fixed}
         unfinished -= self._bound_parts(unfinished - self._parts.relaxed, 0.0)
+        unfinished -= {index for index, tariff in enumerate(tariffs) if tariff.is_linearised}
         # Those that are too large for the joint program also gain least from binaries.
         for open_s, other_s in zip(_BINARY_SECONDS, (0.0, *_BINARY_SECONDS), strict=False):
             unfinished -= self._bound_parts(unfinished & opened, open_s)
@@ -166,17 +171,16 @@ class PriceSearch:
         """How much of the gap is this tariff's."""
         return self._parts.value(index, self.best.dispatch.values) - self._parts.least[index]
 
-    def _choose_open(self) -> list[int]:
-        """The tariffs whose prices are searched together with the plant: the smallest first."""
+    def _choose_batches(self) -> list[list[int]]:
+        """Tariffs whose prices are searched together with the plant. The first batch has the
+        smallest; of the rest, each that binaries cannot serve is a batch of its own."""
+        tariffs, first, room = self._game.tariffs, list[int](), _JOINT_DECISIONS
         sizes = [sum(r.choice.used.sum() for r in each.replies) for each in self.best.outcomes]
-        chosen, room = list[int](), _JOINT_DECISIONS
-        for index in sorted(range(len(sizes)), key=sizes.__getitem__):
-            if self._game.tariffs[index].is_fixed:
-                continue
-            if (room := room - sizes[index]) < 0 and chosen:
-                break
-            chosen.append(index)
-        return chosen
+        free = [index for index, tariff in enumerate(tariffs) if not tariff.is_fixed]
+        for index in sorted(free, key=sizes.__getitem__):
+            if (room := room - sizes[index]) >= 0 or not first:
+                first.append(index)
+        return [first, *([i] for i in free if i not in first and tariffs[i].is_linearised)]
 
     def _keep(self, candidate: Candidate) -> Candidate:
         self.best = min(self.best, candidate, key=lambda each: each.cost)

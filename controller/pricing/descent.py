@@ -20,6 +20,9 @@ _FIRST_WEIGHT = 0.02
 _MOST_DOUBLINGS = 14
 # For each unit of price by which a customer is left short of a clear preference.
 _TIE_COST = 1e5
+_TIE_ROUNDS = 3
+# Margins within which the change of prices could make a further tie.
+_NEARLY_TIED = 50
 
 
 def pivot(joint: Joint, tolerance: float, deadline: float) -> tuple[Solution, Flags] | None:
@@ -83,7 +86,10 @@ def _without_ties(program: Program, pairs: Pairs, values: Floats, deadline: floa
     at_bound = (pairs.slacks(values) < _ZERO) & (pairs.margin > 0)
     program = pairs.held(program, at_bound | (values[pairs.switch] > _ZERO))
     tied = np.zeros(len(at_bound), dtype=bool)
-    while (more := at_bound & ~tied & (values[pairs.switch] < pairs.margin / 2)).any():
+    for _ in range(_TIE_ROUNDS):
+        if not (at_bound & ~tied & (values[pairs.switch] < pairs.margin / 2)).any():
+            break
+        more = at_bound & (values[pairs.switch] < _NEARLY_TIED * pairs.margin)
         tied |= more
         builder, margins = Builder(program), pairs.margin[tied]
         short = builder.columns(0 * margins, math.inf, _TIE_COST * MARGIN / margins)

@@ -8,7 +8,7 @@ from controller.arrays import Floats, Integers
 from controller.assets.buyer import Response, Standing
 from controller.planning.extensive import extensive_form
 from controller.planning.highs import Solution
-from controller.planning.plan import Plan
+from controller.planning.plan import Concession, Plan
 from controller.planning.problem import Problem
 from controller.planning.search import search
 from controller.planning.template import Template
@@ -41,6 +41,7 @@ class Demand:
     """NaN if there is none."""
     response: Response | None = None
     outcomes: dict[str, Floats] = field(default_factory=dict)
+    concessions: list[Concession] = field(default_factory=list)
 
     def bill(self, hours: Floats) -> float:
         bill = float(hours * self.prices @ self.power_kw)
@@ -59,7 +60,9 @@ class HourlyPlanner:
         start_s = timeline.start_of(problem.horizon.first_step)
         self._step = problem.part(timeline.horizon(start_s, start_s + timeline.step_s))
         is_in_time = problem.horizon.starts_s[0] - start_s <= _LATEST_SHARE * timeline.step_s
-        self._sets_prices = settings_of(problem.site).intraday and is_in_time
+        self._sets_prices = (
+            settings_of(problem.site).intraday and is_in_time and not problem.day_ahead
+        )
 
     def plan(self, deadline: float) -> Plan:
         problem, form = self._problem, self._form
@@ -129,7 +132,9 @@ class HourlyPlanner:
         reply = account.reply(demand.prices / problem.usual_price)
         is_steered = demand.response is None
         np.copyto(demand.power_kw, reply.bought_kw[0], where=np.isnan(demand.power_kw) | is_steered)
-        demand.outcomes = account.outcomes(reply) if is_steered else {}
+        if is_steered:
+            demand.outcomes = account.outcomes(reply)
+            demand.concessions = account.concessions(reply, demand.name)
 
     def _is_asked(self, demand: Demand) -> bool:
         is_open = np.isnan(demand.intraday_price) and not np.isnan(demand.committed_kw)
@@ -164,6 +169,7 @@ class HourlyPlanner:
                 d.power_kw[None],
                 d.bill(problem.horizon.hours),
                 d.outcomes,
+                d.concessions,
             )
             for d in demands
         ]

@@ -1,6 +1,6 @@
 """Reads a plan under `pricing`. It adds the customers' side, and its objective is profit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,7 @@ class Sale:
     bought_kw: Floats
     bills: Floats | float
     outcomes: Mapping[str, Floats]
+    concessions: Sequence[Concession] = ()
 
 
 def read_priced_plan(
@@ -58,14 +59,14 @@ def read_priced_plan(
         "bill_deviations": {name: deviation(each) for name, each in bills.items()},
     }
     remarks = [
-        f"The objective is profit, and no prices can raise it above {-plan.bound:.2f}.",
         f"The operator earns {-plan.expected_cost:.2f} ± {deviation(plan.scenario_costs):.2f}.",
     ]
     for name, each in bills.items():
         spans = (f"{min(row):.4g} to {max(row):.4g} for {c}" for c, row in prices[name].items())
         bill = f"{probabilities @ each:.2f} ± {deviation(each):.2f}"
         remarks.append(f"{name} pays {bill}, at {' and '.join(spans)}.")
-    plan = replace(plan, objective=-plan.objective, bound=-plan.bound)
+    concessions = [*plan.concessions, *(each for sale in sales for each in sale.concessions)]
+    plan = replace(plan, objective=-plan.objective, bound=-plan.bound, concessions=concessions)
     return replace(plan, outcomes=outcomes, details=details, remarks=remarks)
 
 
@@ -76,10 +77,15 @@ def read_day_ahead(game: Game, outcomes: list[Outcome], solution: Solution) -> P
         for account, reply in zip(tariff.accounts, outcome.replies, strict=True):
             sold = prices, reply.bought_kw, reply.bought_kw @ (tariff.hours * prices)
             sales += [
-                Sale(n, tariff.carrier, *sold, account.outcomes(reply)) for n in account.names
+                Sale(
+                    n, tariff.carrier, *sold, account.outcomes(reply), account.concessions(reply, n)
+                )
+                for n in account.names
             ]
     plan = read_priced_plan(game.template, problem, game.form, solution, sales)
-    return replace(plan, concessions=[*plan.concessions, *dict.fromkeys(_broken_caps(game))])
+    concessions = [*plan.concessions, *dict.fromkeys(_broken_caps(game))]
+    remark = f"The objective is profit, and no allowed prices raise it above {plan.bound:.2f}."
+    return replace(plan, concessions=concessions, remarks=[remark, *plan.remarks])
 
 
 def _broken_caps(game: Game) -> Iterator[Concession]:

@@ -13,7 +13,10 @@ from controller.arrays import Floats
 from controller.assets import make_assets
 from controller.assets.buyer import BuyerAsset, Reach
 from controller.planning.equations import Equations, HubModel
+from controller.planning.linearising import Nonlinear, settle_nonlinear
+from controller.planning.plan import Concession
 from controller.planning.problem import Problem
+from controller.planning.readout import concessions_of
 from controller.planning.template import Template
 from controller.pricing.choice import Reply, pose_choice, solve_choice
 from controller.pricing.rules import Band, band_for, price_groups, settings_of
@@ -23,7 +26,8 @@ from devices.fields import Carrier
 ChoiceTemplates = Callable[[str, Carrier, int], Template]
 """Gives a customer's own problem for a carrier, over a number of steps."""
 _BILL_CAP_TOLERANCE = 1e-7
-_MOST_REDUCTIONS = 4
+# A customer that is linearised anew may turn out a little dearer than the last reduction allowed.
+_OVERSHOOTS = (1.0, 1.5, 3.0, 10.0)
 
 
 @dataclass
@@ -44,14 +48,32 @@ class Account:
         return bool(self.asset.kind.buys_outside())
 
     def reply(self, prices: Floats) -> Reply:
-        return solve_choice(pose_choice(self.template, self.asset.name, self.problem), prices)
+        """A nonlinear customer is linearised where its last reply left it."""
+
+        def solve(problem: Problem) -> tuple[Reply, dict[str, dict[str, Floats]]]:
+            reply = solve_choice(pose_choice(self.template, self.asset.name, problem), prices)
+            return reply, {self.asset.name: self.outcomes(reply)}
+
+        asset: object = self.asset
+        settled = settle_nonlinear(
+            self.problem, [asset] if isinstance(asset, Nonlinear) else [], solve
+        )
+        self.problem, true = settled.problem, settled.result
+        return replace(solve(self.problem)[0], actual=true) if settled.was_limited else true
 
     def outcomes(self, reply: Reply) -> dict[str, Floats]:
         """What it reports, as (scenario, step)."""
+        reply = reply.actual or reply
         template, choice = self.template, reply.choice
         values = template.reports.values(choice.inputs, reply.values)[choice.copy_of]
         by_name = values.round(9).reshape(len(values), -1, template.steps).swapaxes(0, 1) + 0.0
         return {name: each for (_, name), each in zip(template.report_keys, by_name, strict=True)}
+
+    def concessions(self, reply: Reply, name: str) -> list[Concession]:
+        """The soft bounds that it breaks, in the name of one of those that it stands for."""
+        reply, own = reply.actual or reply, self.asset.name
+        found = concessions_of(self.template, self.problem, reply.values[reply.choice.copy_of])
+        return [replace(c, subject=name, message=c.message.replace(own, name)) for c in found]
 
 
 @dataclass(frozen=True)
@@ -77,6 +99,11 @@ class Tariff:
     def is_fixed(self) -> bool:
         return bool((self.band.floor == self.band.cap).all())
 
+    @property
+    def is_linearised(self) -> bool:
+        """Then its multipliers have no known limits, and binaries cannot find its prices."""
+        return any(isinstance(account.asset, Nonlinear) for account in self.accounts)
+
     def answer(self, prices: Floats) -> Outcome:
         return Outcome(prices, [account.reply(prices) for account in self.accounts])
 
@@ -89,9 +116,10 @@ class Tariff:
         if band.average is not None and np.average(prices, weights=self.hours) > band.average:
             prices = replace(band, cap=prices).highest(self.hours)
         outcome = self.answer(prices)
-        for _ in range(_MOST_REDUCTIONS):
+        for overshoot in _OVERSHOOTS:
             if (share := self._share_within_caps(outcome)) == 1:
                 return outcome
+            share = max(1 - overshoot * (1 - share), 0.0)
             outcome = self.answer(band.floor + share * (outcome.prices - band.floor))
         return outcome if self._share_within_caps(outcome) == 1 else self.lowest or outcome
 

@@ -11,7 +11,7 @@ from controller.loop.decision import Decision, Situation, Solver
 from controller.observations import Observations
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.pricing.book import BOOK_NOTE, Book
+from controller.pricing.book import BOOK_NOTE, Book, for_prices
 from controller.pricing.publishing import changed_records, offer_of, prices_message
 from controller.pricing.rules import customers_of, settings_of
 from controller.pricing.schedule import schedule_of, states_after
@@ -97,7 +97,7 @@ class Pricing(Routine):
         )
 
     def single_plan(self, problem: Problem, observations: Observations) -> Problem:
-        return replace(problem, day_ahead=True)
+        return for_prices(problem)
 
     def _take_commitments(self, book: Book, observations: Observations, now_s: float) -> None:
         for name, kind in self.site.devices_of(Customer):
@@ -122,7 +122,7 @@ class Pricing(Routine):
         scenarios = make_scenarios(
             self.site, observations, make_forecast(self.site, observations, whole)
         )
-        problem = replace(now, horizon=whole, scenarios=scenarios, day_ahead=True)
+        problem = for_prices(replace(now, horizon=whole, scenarios=scenarios))
         if start_s == step_start_s:
             return problem
         # Whatever has failed now is taken to be mended by then.

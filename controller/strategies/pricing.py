@@ -1,12 +1,15 @@
 """The operator sets prices, and customers reply."""
 
+import math
 import time
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from controller.planning.linearising import nonlinear_assets, settle_plan
 from controller.planning.plan import Plan
-from controller.planning.planner import compile_site
+from controller.planning.planner import TEMPLATES_KEPT, compile_site
 from controller.planning.problem import Problem
+from controller.pricing.book import sets_prices
 from controller.pricing.day_ahead import PriceSearch
 from controller.pricing.game import Game
 from controller.pricing.hedging import hedged_prices
@@ -17,27 +20,24 @@ from controller.pricing.schedule import committed_devices
 from controller.pricing.tariffs import compile_choice, make_tariffs
 from controller.site.model import Site
 
-# A horizon that ends with the day has another length at every plan.
-_LENGTHS_KEPT = 26
-
 
 class PricingPlanner:
     def __init__(self, site: Site) -> None:
         self._site = site
         solving = site.solving.model_copy(update={"committed": committed_devices(site)})
         committing = site.model_copy(update={"solving": solving})
-        self._template = lru_cache(_LENGTHS_KEPT)(partial(compile_site, committing))
+        self._template = lru_cache(TEMPLATES_KEPT)(partial(compile_site, committing))
+        self._nonlinear = nonlinear_assets(site)
         accounts = sum(len(kind.needs()) for kind in customers_of(site).values())
-        self._choices = lru_cache(_LENGTHS_KEPT * accounts)(partial(compile_choice, site))
+        self._choices = lru_cache(TEMPLATES_KEPT * accounts)(partial(compile_choice, site))
 
     def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan:
         started = time.monotonic()
         deadline = started + (deadline_s or self._site.control.deadline_s)
-        if problem.day_ahead:
+        if sets_prices(problem):
             plan = self._day_ahead(problem, deadline)
         else:
-            template = self._template(len(problem.horizon))
-            plan = HourlyPlanner(template, problem, self._choices).plan(deadline)
+            plan = settle_plan(problem, self._nonlinear, partial(self._hourly, deadline), deadline)
         return replace(plan, seconds=time.monotonic() - started)
 
     def pose(self, problem: Problem) -> Game:
@@ -51,7 +51,22 @@ class PricingPlanner:
             self._site.solving.method == "progressive_hedging" and len(problem.scenarios) > 1
         )
         search.run(partial(hedged_prices, self.pose) if is_hedged else None)
-        return read_day_ahead(game, search.best.outcomes, search.solution)
+        best, solution = search.best, search.solution
+
+        def dispatch(linearised: Problem) -> Plan:
+            """The operator's own buildings must hold on their true equations too."""
+            if linearised is problem:
+                return read_day_ahead(game, best.outcomes, solution)
+            again = Game(game.template, linearised, game.tariffs)
+            found = again.dispatch(best.outcomes, math.inf).dispatch
+            bound = found.objective - (solution.objective - solution.bound)
+            return read_day_ahead(again, best.outcomes, replace(found, bound=bound))
+
+        return settle_plan(problem, self._nonlinear, dispatch, deadline)
+
+    def _hourly(self, deadline: float, problem: Problem) -> Plan:
+        template = self._template(len(problem.horizon))
+        return HourlyPlanner(template, problem, self._choices).plan(deadline)
 
 
 SOLVER = PricingPlanner

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from controller.loop.plan_check import check_plan
+from controller.pricing.book import for_prices
 from controller.strategies import make_solver
 from devices.errors import InputError
 from simulator.agent import plan_electricity, plan_rooms
@@ -37,7 +38,7 @@ HEAT = {
 
 def pose(devices, series, sections=None, **pricing):
     sections = {"strategy": "pricing", "pricing": pricing} | (sections or {})
-    return make_problem(devices, series, sections=sections, day_ahead=True)
+    return for_prices(make_problem(devices, series, sections=sections))
 
 
 def solve(problem, deadline_s=None):

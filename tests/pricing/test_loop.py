@@ -161,6 +161,17 @@ def test_a_rolling_horizon_in_quarter_hours_reaches_past_the_published_prices():
     assert result.decisions[-1].plan.details["prices"]["shop"]["electricity"][-1] == 6
 
 
+def test_a_site_can_bid_in_a_market_and_set_retail_prices():
+    market = {"kind": "market", "day_ahead_price": 5, "real_time_price": "spot"}
+    market |= {"position_limit_kw": 10, "real_time_limit_kw": 100, "gate_closure": "20:30"}
+    devices = {"grid": {"kind": "grid", "import_price": "spot"}, "market": market}
+    result = run(4, devices, series=SERIES | {"spot": {"typical": 8}})
+    (bids,) = (each.messages["bids"] for each in result.decisions if "bids" in each.messages)
+    assert max(position.power_kw for position in bids.positions) > 0
+    assert (result.controller.fallbacks, result.alarms()) == (0, set())
+    assert len(result.decisions[-1].messages["prices/shop"].prices["electricity"]) == 3 + 24
+
+
 def test_the_backtest_compares_profit_with_and_without_intraday_prices(tmp_path):
     site = write_site(tmp_path, DEVICES, **SECTIONS | {"pricing": {"publish_at": "23:55"}})
     result = hubkeeper(

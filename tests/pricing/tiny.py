@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
+from controller.pricing.book import for_prices
 from tests.support.sites import make_problem
 
 STEPS = SCENARIOS = 2
@@ -59,7 +60,7 @@ class Case:
         uncertainty = {"risk_weight": RISK_WEIGHT, "confidence": 0.5}
         sections = {"strategy": "pricing", "pricing": {"resale": False} | pricing}
         sections |= {"uncertainty": uncertainty, "control": {"gap": 1e-4}}
-        return make_problem(self.devices, self.series, sections=sections, day_ahead=True)
+        return for_prices(make_problem(self.devices, self.series, sections=sections))
 
     def objective(self, prices):
         """Minus infinity if the operator cannot serve what it must."""

@@ -6,6 +6,7 @@ from controller.pricing.rules import customers_of, settings_of
 from controller.site.checks.base import Check, Fault
 from controller.site.model import Site
 from devices.fields import CARRIERS, Carrier
+from devices.kinds.building import Building
 from devices.kinds.customer import Customer
 
 
@@ -52,8 +53,19 @@ def _outside_networks_exist(site: Site) -> Iterator[Fault]:
                 )
 
 
+def _buildings_are_not_shared(site: Site) -> Iterator[Fault]:
+    for name, _ in site.devices_of(Building) if site.strategy == "cooperative" else ():
+        mend = "use `dispatch` or `pricing`, or model it as a load and a zone"
+        yield ("devices", name), f"a building is nonlinear, so its cost cannot be shared; {mend}"
+
+
 def _sold(site: Site) -> list[Carrier]:
     return [c for c in CARRIERS if any(c in kind.needs() for kind in customers_of(site).values())]
 
 
-CHECKS: tuple[Check, ...] = (_strategy_has_customers, _prices_have_limits, _outside_networks_exist)
+CHECKS: tuple[Check, ...] = (
+    _strategy_has_customers,
+    _prices_have_limits,
+    _outside_networks_exist,
+    _buildings_are_not_shared,
+)

@@ -1,0 +1,1 @@
+"""A building's equations: as they are, and linearised for the planner."""

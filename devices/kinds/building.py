@@ -1,0 +1,173 @@
+"""A commercial building: cooled and ventilated zones, lighting, plug loads and rooftop PV."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from devices.fields import Carrier, Celsius, Fraction, Identifier, NonNegative, Positive, Section
+from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
+from devices.kinds.buyer import Buyer
+from devices.messages import Command
+from devices.profiles import Profile, profile_default
+
+BRIGHTEST_LUX = 5000.0
+
+
+class BuildingZone(Section):
+    """One zone, or several that are alike. Every figure is for one of them."""
+
+    count: Annotated[int, Field(strict=True, ge=1, le=1000)] = 1
+    """How many such zones there are."""
+    volume_m3: Positive
+    """Its air."""
+    capacity_kwh_per_k: Positive
+    """The heat that warms it by one kelvin, with its walls and furniture."""
+    loss_kw_per_k: NonNegative
+    """The heat that comes in for each kelvin that it is warmer outside."""
+    window_m2: NonNegative = 0.0
+    """The glass that the sun shines on."""
+    solar_gain: Fraction = 0.3
+    """The share of that sunshine that becomes heat inside."""
+    people: Profile = profile_default(0.0)
+    """How many are in it."""
+    person_heat_kw: NonNegative = 0.11
+    """The heat that each of them gives off."""
+    person_co2_l_per_min: NonNegative = 0.3
+    """The CO₂ that each of them breathes out."""
+    plug_kw: Profile = profile_default(0.0)
+    """The power of its machines."""
+    plug_heat: Fraction = 0.3
+    """The share of that which warms the zone."""
+    required_lux: Profile = profile_default(0.0)
+    """The least light at the desks."""
+    preferred_lux: Annotated[float, Field(strict=True, ge=0, le=BRIGHTEST_LUX)] = 0.0
+    """A brighter level that is kept while people are in and power is cheap."""
+    dimming_price: NonNegative = 0.0
+    """What the light above `required_lux` is worth, per kWh. At a dearer price it is dimmed."""
+    daylight_factor: Fraction = 0.0
+    """The share of the outdoor illuminance that reaches the desks."""
+    lamp_kw_per_lux: NonNegative = 0.0
+    """The lamps' power for each lux that they add."""
+    lamp_heat: Fraction = 0.9
+    """The share of that which warms the zone."""
+    minimum_c: Profile
+    """The lower end of the comfort band. Nothing heats the zone to keep it."""
+    maximum_c: Profile
+    """The upper end of the comfort band."""
+    initial_c: Celsius | None = None
+    """The temperature where there is no reading. The middle of the band if absent."""
+    maximum_co2_ppm: Annotated[float, Field(strict=True, ge=450, le=5000)] = 1000.0
+    """The limit on CO₂."""
+    initial_co2_ppm: Annotated[float, Field(strict=True, ge=300, le=10_000)] = 500.0
+    """The CO₂ where there is no reading."""
+    minimum_air_flow_kg_s: Positive
+    """The least supply air."""
+    maximum_air_flow_kg_s: Positive
+    """The most supply air."""
+
+    @property
+    def starting_c(self) -> float:
+        ends_c = max(self.minimum_c.table_values()), min(self.maximum_c.table_values())
+        return sum(ends_c) / 2 if self.initial_c is None else self.initial_c
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum_air_flow_kg_s > self.maximum_air_flow_kg_s:
+            raise ValueError("minimum_air_flow_kg_s is above maximum_air_flow_kg_s; lower it")
+        if self.minimum_c.series or self.maximum_c.series:
+            raise ValueError(
+                "minimum_c and maximum_c must be numbers or timetables, "
+                "since the thermostat needs them without the controller"
+            )
+        if min(self.minimum_c.table_values()) > max(self.maximum_c.table_values()):
+            raise ValueError("minimum_c is above maximum_c; lower it")
+        if self.preferred_lux and not self.dimming_price:
+            raise ValueError("preferred_lux needs a `dimming_price`, which says what it is worth")
+        return self
+
+
+class Building(Buyer):
+    """A building with one air handler, whose coil cools the supply air of all its zones.
+
+    It is told the coil's temperature, and each zone's air flow and lighting level. Its own
+    thermostat overrides those to keep the comfort band, the CO₂ limit and the required light.
+    """
+
+    kind: Literal["building"]
+    customer: bool = True
+    """Under `pricing`: whether it pays retail prices, or is the operator's own."""
+    outdoor_c: Profile
+    """The temperature outside."""
+    irradiance_w_m2: Profile = profile_default(0.0)
+    """The sunshine on its windows and its roof."""
+    illuminance_lux: Profile = profile_default(0.0)
+    """The daylight outside."""
+    outdoor_co2_ppm: Annotated[float, Field(strict=True, ge=300, le=440)] = 420.0
+    """The CO₂ outside."""
+    zones: dict[Identifier, BuildingZone] = Field(min_length=1)
+    """By name. Where there are several, their readings and settings are `<zone>.<name>`."""
+    minimum_coil_c: Celsius = 10.0
+    """The coldest supply air."""
+    maximum_coil_c: Celsius = 16.0
+    """The warmest supply air."""
+    return_air: Annotated[float, Field(strict=True, ge=0, le=0.95)] = 0.7
+    """The share of the supply air that comes back from the zones."""
+    cop: Positive = 3.0
+    """The heat that the coil removes for each kWh of electricity."""
+    fan_kw: tuple[NonNegative, NonNegative, NonNegative]
+    """[a, b, c]: the fan draws a + b·M + c·M², where M is the total air flow in kg/s."""
+    maximum_air_flow_kg_s: Positive | None = None
+    """The most that the fan can move. The sum over the zones if absent."""
+    pv_m2: NonNegative = 0.0
+    """The panels on its roof. What it does not use, it sells at the price that it pays."""
+    pv_efficiency: Fraction = 0.2
+    """The share of the sunshine on them that becomes electricity."""
+    line_limit_kw: Positive | None = None
+    """The most that it may draw. No limit if absent."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum_coil_c > self.maximum_coil_c:
+            raise ValueError("minimum_coil_c is above maximum_coil_c; lower it")
+        if self.maximum_coil_c >= min(min(z.maximum_c.table_values()) for z in self.zones.values()):
+            raise ValueError("supply air must be colder than the zones; lower maximum_coil_c")
+        if (least := self.air_flows_kg_s[0]) > self.air_flows_kg_s[1]:
+            raise ValueError(f"the zones need at least {least:g} kg/s; raise maximum_air_flow_kg_s")
+        return self
+
+    @property
+    def air_flows_kg_s(self) -> tuple[float, float]:
+        """The least and the most for all zones together."""
+        least = sum(zone.count * zone.minimum_air_flow_kg_s for zone in self.zones.values())
+        most = sum(zone.count * zone.maximum_air_flow_kg_s for zone in self.zones.values())
+        return least, min(most, self.maximum_air_flow_kg_s or most)
+
+    def key(self, zone: str, name: str) -> str:
+        """Of a zone's reading or setting."""
+        return name if len(self.zones) == 1 else f"{zone}.{name}"
+
+    def is_customer(self, strategy: str) -> bool:
+        return self.customer and super().is_customer(strategy)
+
+    def readings(self) -> dict[str, Reading]:
+        export_kw = 1.6 * self.pv_m2 * self.pv_efficiency
+        readings = {"power_kw": power_reading(LARGEST_POWER_KW, -export_kw)}
+        for zone in self.zones:
+            readings[self.key(zone, "temperature_c")] = Reading(-40, 60)
+            readings[self.key(zone, "co2_ppm")] = Reading(250, 20_000, required=False)
+        return readings
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        limits = {"coil_c": (self.minimum_coil_c, self.maximum_coil_c)}
+        for name, zone in self.zones.items():
+            flows_kg_s = zone.minimum_air_flow_kg_s, zone.maximum_air_flow_kg_s
+            limits[self.key(name, "air_flow_kg_s")] = flows_kg_s
+            limits[self.key(name, "lighting_lux")] = 0.0, BRIGHTEST_LUX
+        return limits
+
+    def safe_default(self) -> Command:
+        """The least air, at its coldest, and the least light. The thermostat adds the rest."""
+        return Command(mode="settings", settings={k: low for k, (low, _) in self.limits().items()})
+
+    def needs(self) -> tuple[Carrier, ...]:
+        return ("electricity",)
