@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Integers
 from controller.timeline import Timeline
 from devices.fields import minute_of_day
 from devices.instants import DAY_S, MINUTE_S
@@ -39,9 +39,16 @@ def timetable_values(
         return np.zeros(times_s.shape)
     if len(rules) == 1 and len(rules[0].hours) == 1:
         return np.full(times_s.shape, rules[0].hours[0][1])
-    spans = (timeline.local_s(times_s) % DAY_S // max(span_s, _SLOT_S)).astype(int)
-    months, weekdays = timeline.local_months(times_s) % 12, timeline.weekdays(times_s)
-    return np.asarray(_table(rules, span_s)[months, weekdays, spans])
+    places = _places(timeline, times_s.astype(float).tobytes(), span_s)
+    return np.asarray(_table(rules, span_s)[places]).reshape(times_s.shape)
+
+
+@lru_cache(maxsize=8)
+def _places(timeline: Timeline, packed_s: bytes, span_s: int) -> tuple[Integers, ...]:
+    """Kept, since in one step every timetable of a site is read at the same times."""
+    times_s = np.frombuffer(packed_s)
+    spans = (timeline.local_s(times_s) % DAY_S // max(span_s, _SLOT_S)).astype(np.int64)
+    return timeline.local_months(times_s) % 12, timeline.weekdays(times_s), spans
 
 
 def profile_values(

@@ -38,16 +38,16 @@ def _irradiance_w_m2(location: Location, tilt_deg: float, azimuth_deg: float, bl
 def clear_sky_w_m2(
     location: Location, times_s: Floats, tilt_deg: float = 0.0, azimuth_deg: float = 180.0
 ) -> Floats:
-    result = np.empty(times_s.shape)
-    blocks = (times_s // _BLOCK_S).astype(int)
-    for block in range(blocks.min(), blocks.max() + 1):
-        curve = _irradiance_w_m2(location, tilt_deg, azimuth_deg, block)
-        position = (times_s[blocks == block] - block * _BLOCK_S) / _GRID_S
-        below = position.astype(int)
-        result[blocks == block] = curve[below] + (position - below) * (
-            curve[below + 1] - curve[below]
-        )
-    return result
+    blocks = range(int(times_s.min() // _BLOCK_S), int(times_s.max() // _BLOCK_S) + 1)
+    curves = [_irradiance_w_m2(location, tilt_deg, azimuth_deg, block) for block in blocks]
+    curve = (
+        curves[0]
+        if len(curves) == 1
+        else np.concatenate([c[:-1] for c in curves] + [curves[-1][-1:]])
+    )
+    position = (times_s - blocks[0] * _BLOCK_S) / _GRID_S
+    below = position.astype(int)
+    return np.asarray(curve[below] + (position - below) * (curve[below + 1] - curve[below]))
 
 
 def facing_deg(location: Location, array: Photovoltaic) -> float:

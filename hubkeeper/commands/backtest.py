@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.solving_options import Scheduler, Workers, parallel_settings
 
 Start = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="What lies before it is history only.")
@@ -15,11 +16,13 @@ def command(
     series: SeriesPath = None,
     start: Start = None,
     end: End = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
     """Run the controller over a past period, beside its yardsticks."""
-    site = open_site(site_path, settings)
+    site = open_site(site_path, [*(settings or []), *parallel_settings(workers, scheduler)])
     from hubkeeper.backtesting import backtest
     from hubkeeper.tables import print_backtest
     from hubkeeper.terminal import print_json, progress

@@ -1,0 +1,33 @@
+"""`hubkeeper backtest` of the `neighbourhood` example on a measured year: 8,088 hourly plans with
+ten scenarios each, and the three yardsticks. The time is the whole command's."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.base import SHARED, Figure, seconds_of
+from hubkeeper.examples import write_example
+
+CASE = SHARED / "cases/neighbourhood"
+
+
+def figures() -> Iterator[Figure]:
+    site = write_example("neighbourhood", Path(tempfile.mkdtemp(prefix="hubkeeper-")))
+    start = json.loads((CASE / "expected.json").read_text())["from"]
+    arguments, outputs = ["backtest", site, "--series", CASE / "series.csv", "--from", start], []
+    yield Figure(
+        "the year", seconds_of(lambda: outputs.append(_run(*arguments, "--json"))), "s", 120
+    )
+    result = json.loads(outputs[0])
+    costs, possible = result["cost"], result["cost"]["idle"] - result["cost"]["foresight"]
+    yield Figure("share of the saving with foresight", [100 * result["captured"]], "%", at_least=97)
+    yield Figure("the same for the rule", [100 * (costs["idle"] - costs["rule"]) / possible], "%")
+    yield Figure("`hubkeeper --help`", seconds_of(lambda: _run("--help"), 9), "s", at_most=0.3)
+
+
+def _run(*arguments: object) -> bytes:
+    command = [Path(sys.executable).with_name("hubkeeper"), *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True).stdout
