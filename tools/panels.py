@@ -36,7 +36,7 @@ def _select(values: str, measurement: str, *conditions: str) -> str:
 
 
 def _trend(value: str, measurement: str, *conditions: str, by: str = "") -> str:
-    groups = ", ".join(["time($__interval)", *([f'"{by}"'] if by else [])])
+    groups = ", ".join(["time($__interval)", *(f'"{tag}"' for tag in by.split())])
     return f"{_select(value, measurement, *conditions)} GROUP BY {groups} fill(none)"
 
 
@@ -125,6 +125,17 @@ _MONEY = [
             "expected": _trend('mean("expected_cost")', "solve"),
             "CVaR": _trend('mean("cvar")', "solve"),
         },
+    ),
+    Panel(
+        "Retail prices",
+        "Under `pricing`: what each customer pays per kWh, day-ahead.",
+        {"$tag_customer $tag_carrier": _trend('mean("price")', "retail", by="customer carrier")},
+        look="steps",
+    ),
+    Panel(
+        "Members' shares",
+        "Under `cooperative`: each member's part of the horizon's expected cost.",
+        {"$tag_member": _trend('mean("expected_share")', "share", by="member")},
     ),
 ]
 

@@ -2,15 +2,23 @@
 
 import json
 import re
+from contextlib import closing
 from string import Template
 
 from ruamel.yaml import YAML
 
+from controller.history.influx import InfluxExporter
+from controller.history.store import History
+from controller.loop.state import State
+from controller.loop.step import ControlStep
+from controller.observations import Observations
+from controller.site.services import InfluxSettings
+from controller.strategies import make_solver
 from hubkeeper.examples import write_example
 from tests.support.commands import finish, running
 from tests.support.deployed import ROOT
 from tests.support.servers import wait_until
-from tests.support.sites import HOUR_S, MONDAY_S
+from tests.support.sites import HOUR_S, MONDAY_S, make_site
 from tools.dashboards import FOLDER, rendered
 
 DAY = f"time >= {MONDAY_S * 1000:.0f}ms and time <= {(MONDAY_S + 25 * HOUR_S) * 1000:.0f}ms"
@@ -24,6 +32,26 @@ def filled(query, variables):
     """As Grafana does it. A variable that the dashboard lacks is an error."""
     query = re.sub(r"\$\{(\w+):raw\}", r"${\1}", query)
     return Template(query).substitute(variables, timeFilter=DAY, __interval="5m")
+
+
+def export_a_plan_of_each_other_strategy(folder, influx):
+    """Under the day's site id, since no one site has both customers and members."""
+    grid = {"kind": "grid", "import_price": 0.3}
+    shop = {"kind": "customer", "usual_kw": 20, "discomfort": 0.05, "flexibility": 0.5}
+    home, members = {"kind": "load", "power_kw": 2}, {"members": {"ann": {}, "bob": {}}}
+    sites = [
+        make_site({"grid": grid, "shop": shop}, strategy="pricing"),
+        make_site(
+            {"grid": grid, "ann.home": home, "bob.home": home},
+            strategy="cooperative",
+            community=members,
+        ),
+    ]
+    with closing(History(folder / "others.db")) as history:
+        for site in sites:
+            step = ControlStep(site, make_solver(site))
+            history.add(step(State(), Observations(site), MONDAY_S + 20 * HOUR_S).records)
+        InfluxExporter(InfluxSettings(url=influx.url, api="v1"), "campus", history).export_batch()
 
 
 def test_the_dashboards_are_those_that_the_code_makes():
@@ -54,6 +82,7 @@ def test_every_panel_has_data_after_a_simulated_day(tmp_path, mosquitto, influx)
         controller.terminate()
         assert controller.wait() == 0
 
+    export_a_plan_of_each_other_strategy(tmp_path, influx)
     empty, count = [], 0
     for dashboard in dashboards():
         variables = {}
