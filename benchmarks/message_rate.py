@@ -1,8 +1,10 @@
 """1,000 devices send two readings a second each for a minute, through Mosquitto, while the service
-plans every ten seconds: a connection, 49 batteries, and 950 loads with a forecast each. The devices
-share 20 MQTT connections, and send nothing a second time."""
+plans every ten seconds: a connection, 49 batteries, and 950 loads with a forecast each. Each has a
+connection of its own, and sends nothing a second time."""
 
 import json
+import resource
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,11 +16,12 @@ from benchmarks.base import Figure
 from benchmarks.processes import broker_and_folder, resident_mb, service
 from controller.history.store import History
 from devices.messages import PlanSummary, decode
-from devices.mqtt import Link
+from devices.mqtt import Broker, Link
 from devices.topics import Topics
 from tests.support.servers import wait_until
 
-_SECONDS, _RATE_PER_S, _CONNECTIONS, _REPLAN_S = 60, 2000, 20, 10
+_SECONDS, _RATE_PER_S, _REPLAN_S = 60, 2000, 10
+_OPEN_FILES = 4096
 _BATTERIES = [f"battery{number}" for number in range(49)]
 _LOADS = [f"home{number}" for number in range(950)]
 _TOPICS = Topics("town")
@@ -36,17 +39,44 @@ def write_site(folder: Path) -> Path:
     return folder / "site.yaml"
 
 
-def send(links: list[Link], seconds: float) -> int:
+def _text(text: str) -> bytes:
+    return len(text).to_bytes(2) + text.encode()
+
+
+class Device:
+    """The least of MQTT 3.1.1, since a thousand paho clients would take a core for themselves."""
+
+    def __init__(self, broker: Broker, name: str, values: str) -> None:
+        self.socket = socket.create_connection((broker.host, broker.port))
+        self._topic, self._values, self._sent = _text(_TOPICS.device(name, "telemetry")), values, 0
+        self._send(0x10, _text("MQTT") + bytes([4, 2, 1, 0]) + _text(name))
+        assert self.socket.recv(4) == bytes([0x20, 2, 0, 0])
+
+    def report(self, time_s: float) -> None:
+        """At QoS 1."""
+        self._sent += 1
+        payload = f'{{"time":{time_s:.3f},{self._values}}}'.encode()
+        self._send(0x32, self._topic + self._sent.to_bytes(2) + payload)
+
+    def _send(self, kind: int, body: bytes) -> None:
+        assert len(body) < 128, "its length must fit one byte"
+        self.socket.sendall(bytes([kind, len(body)]) + body)
+
+
+def connect(broker: Broker) -> list[Device]:
+    values = {"grid": '"power_kw":950'} | dict.fromkeys(_LOADS, '"power_kw":1')
+    values |= dict.fromkeys(_BATTERIES, '"power_kw":0,"state_of_charge":0.5')
+    return [Device(broker, *each) for each in values.items()]
+
+
+def send(devices: list[Device], seconds: float) -> int:
     """At an even pace. Returns how many were sent."""
-    readings = [("grid", '"power_kw":950'), *((name, '"power_kw":1') for name in _LOADS)]
-    readings += [(name, '"power_kw":0,"state_of_charge":0.5') for name in _BATTERIES]
     start_s, total = time.time(), int(seconds * _RATE_PER_S)
     for number in range(total):
-        due_s, (name, values) = start_s + number / _RATE_PER_S, readings[number % len(readings)]
-        if number % 20 == 0:
+        due_s = start_s + number / _RATE_PER_S
+        if number % 5 == 0:
             time.sleep(max(due_s - time.time(), 0))
-        payload = f'{{"time":{due_s:.3f},{values}}}'.encode()
-        links[number % len(links)].publish(_TOPICS.device(name, "telemetry"), payload)
+        devices[number % len(devices)].report(due_s)
     return total
 
 
@@ -61,27 +91,28 @@ def figures() -> Iterator[Figure]:
             statement = "SELECT count(*) FROM records WHERE measurement = 'telemetry'"
             return int(connection.execute(statement).fetchone()[0])
 
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, _OPEN_FILES), hard))
     with broker_and_folder() as (broker, folder), service(write_site(folder), broker) as process:
-        links = [Link(broker, f"devices{n}", [], hear) for n in range(_CONNECTIONS)]
-        listener = Link(broker, "listener", [_TOPICS.of("plan")], hear)
-        for link in (*links, listener):
-            link.start()
+        devices, listener = connect(broker), Link(broker, "listener", [_TOPICS.of("plan")], hear)
+        listener.start()
         wait_until(lambda: plans, "the first plan")
         with closing(History(folder / "history.db")) as history:
             # The devices' first word brings a plan of its own, which is not what is measured.
-            before = send(links, 0.5)
+            before = send(devices, 0.5)
             wait_until(lambda: count_stored() == before, "the first readings")
             heard_s = time.time()
             wait_until(lambda: plans[-1][0].issued > heard_s, "a plan that counts on them")
             start_s, cpu_before = time.time(), sum(process.cpu_times()[:2])
-            sent = send(links, _SECONDS)
+            sent = send(devices, _SECONDS)
             end_s, cpu_s = time.time(), sum(process.cpu_times()[:2]) - cpu_before
             while (stored := count_stored() - before) < sent and time.time() < end_s + _SECONDS:
                 time.sleep(0.1)
             backlog_s, weight_mb = time.time() - end_s, resident_mb(process)
         wait_until(lambda: plans[-1][0].issued > end_s, "the next plan")
-        for link in (*links, listener):
-            link.stop()
+        listener.stop()
+        for device in devices:
+            device.socket.close()
     # The scheduler fires a tenth of a period into each period.
     first_s = start_s + (_REPLAN_S / 10 - start_s) % _REPLAN_S
     delays_s = [
