@@ -34,6 +34,7 @@ from controller.sidecars.base import Sidecar
 from controller.site.model import Site
 from devices.discovery import offered_in
 from devices.errors import HubkeeperError
+from devices.instants import DAY_S
 from devices.messages import Alarm
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
@@ -80,7 +81,7 @@ class Service:
         )
         self.publisher = Publisher(self._link, topics)
         self._connections_seen = 0
-        self._restored = False
+        self._restored_for_s = math.inf
         self._watched = time.monotonic()
         self._heartbeat = -math.inf
         self._failure: BaseException | None = None
@@ -195,11 +196,12 @@ class Service:
                 return
 
     def _restore_observations(self) -> None:
-        """As soon as the time is known, which on a simulated clock is not at the start."""
-        if not self._restored and (now_s := self.clock.now_s()) is not None:
+        """As soon as the time is known, and again if it leaps, as after a boot in 1970."""
+        if (now_s := self.clock.now_s()) is not None:
             with self.lock, suppress(StorageError):
-                restore_observations(self.history, self.observations, now_s)
-                self._restored = True
+                if abs(now_s - self._restored_for_s) > DAY_S:
+                    restore_observations(self.history, self.observations, now_s)
+                self._restored_for_s = now_s
 
     def _take_messages(self) -> None:
         batch = self._mailroom.batch(_WATCH_S)
@@ -246,6 +248,7 @@ class Service:
         self.state_troubles("refused", self.inbox.refusals())
         self.state_troubles("flood", self.inbox.floods())
         if (now_s := self.clock.now_s()) is not None:
+            self._restore_observations()
             self._read_files()
             self.planning.watch(now_s)
 

@@ -2,10 +2,13 @@
 
 import socket
 import time
+from contextlib import closing
 
 import pytest
 
+from controller.history.store import History
 from controller.loop.clock import WallClock
+from controller.observations import StepShare
 from devices.instants import to_seconds
 from tests.support.live import BATTERY, Bench, alarm, report, small_site, stationed
 from tests.support.servers import wait_until
@@ -58,6 +61,26 @@ def test_control_goes_on_when_the_clock_is_set(tmp_path, mosquitto, jump_s, way)
         accepted_twice_in_the_gateways_time()
         leads_s["gateway"] = jump_s
         accepted_twice_in_the_gateways_time()
+
+
+def test_after_a_boot_with_no_date_the_history_comes_back_with_the_time(tmp_path, mosquitto):
+    site, lead_s = small_site(tmp_path), [-50 * 365 * 86400]
+    step = site.timeline.step_of(time.time()) - 5
+    with closing(History(tmp_path / "history.db")) as history:
+        history.add_shares(
+            [StepShare("house", "power_kw", site.timeline.start_of(step), 7, HOUR_S)]
+        )
+
+    def remembered_kw():
+        with service.lock:
+            return service.observations.history("demand", step, step + 1)[0]
+
+    clock = WallClock(site, lambda: time.time() + lead_s[0])
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url, lambda _: clock) as service:
+        assert remembered_kw() != 7
+        lead_s[0] = 0
+        report(tap, time.time())
+        wait_until(lambda: remembered_kw() == 7, "the history")
 
 
 def test_systemd_is_told_while_the_loop_turns_and_not_once_it_stalls(
