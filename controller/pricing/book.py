@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel
@@ -11,9 +11,11 @@ from controller.arrays import Floats, Integers
 from controller.planning.problem import DeviceState, Problem
 from devices.commitments import Commitments
 from devices.fields import Carrier
+from devices.instants import DAY_S, HOUR_S
 
 BOOK_NOTE = "pricing"
 _SETS_PRICES = "sets prices"
+_NEAR_S, _SPENT_S, _FAR_KEPT = 2 * DAY_S, 2 * HOUR_S, 3
 Column = Literal["price", "expected_kw", "least_share", "committed_kw", "intraday_price", "now_kw"]
 """`expected_kw` is the reply that the day-ahead plan counted on, and `now_kw` the one that the
 intra-day plan did."""
@@ -30,11 +32,19 @@ class Span(BaseModel):
         covered = np.flatnonzero((steps >= 0) & (steps < len(self.edges_s) - 1))
         return covered, steps[covered]
 
+    def is_near(self, time_s: float) -> bool:
+        return self.edges_s[0] - _NEAR_S < time_s < self.edges_s[-1] + _NEAR_S
+
+
+SpanT = TypeVar("SpanT", bound=Span)
+
 
 class Offer(Span):
     """One day's prices, and what became of them."""
 
     issued_s: float
+    shadow: bool = False
+    """Whether it was never sent."""
     terms: dict[str, dict[Carrier, Terms]]
 
     def accounts(self) -> Iterator[tuple[str, Carrier, Terms]]:
@@ -60,19 +70,20 @@ class Book(BaseModel):
     """As expected when the last offer ends."""
     heard_s: float = 0.0
     """Commitments from before this have been entered."""
-    shadow: bool = False
 
     @classmethod
     def of(cls, notes: Mapping[str, Any]) -> Self:
         return cls.model_validate(notes.get(BOOK_NOTE) or {})
 
-    @property
-    def priced_until_s(self) -> float:
-        return max((offer.edges_s[-1] for offer in self.offers), default=0.0)
+    def priced_until_s(self, from_s: float) -> float:
+        """Where the prices that run on from this time end."""
+        for offer in sorted(self.offers, key=lambda each: each.edges_s[0]):
+            if offer.edges_s[0] <= from_s < offer.edges_s[-1]:
+                from_s = offer.edges_s[-1]
+        return from_s
 
-    def forget_before(self, time_s: float) -> None:
-        self.offers = [each for each in self.offers if each.edges_s[-1] > time_s]
-        self.schedules = [each for each in self.schedules if each.edges_s[-1] > time_s]
+    def tidy(self, now_s: float) -> None:
+        self.offers, self.schedules = _kept(self.offers, now_s), _kept(self.schedules, now_s)
 
     def column(self, name: str, carrier: Carrier, column: Column, times_s: Floats) -> Floats:
         """NaN where there is none."""
@@ -130,3 +141,11 @@ def for_prices(problem: Problem) -> Problem:
 
 def sets_prices(problem: Problem) -> bool:
     return _SETS_PRICES in problem.notes
+
+
+def _kept(spans: list[SpanT], now_s: float) -> list[SpanT]:
+    """Drop those that have just run out. A few that lie far off stay, since the clock may be what
+    is wrong, and today's prices must be the same when it is right again."""
+    far = [each for each in spans if not each.is_near(now_s)][-_FAR_KEPT:]
+    near = [each for each in spans if each.is_near(now_s) and now_s < each.edges_s[-1] + _SPENT_S]
+    return far + near

@@ -33,13 +33,14 @@ def offer_of(plan: Plan, problem: Problem, now_s: float) -> Offer:
             }
             terms.setdefault(name, {})[carrier] = own
     edges_s = [float(plan.horizon.starts_s[0]), *plan.horizon.ends_s.tolist()]
-    return Offer(edges_s=edges_s, issued_s=now_s, terms=terms)
+    shadow = problem.site.control.mode == "shadow"
+    return Offer(edges_s=edges_s, issued_s=now_s, shadow=shadow, terms=terms)
 
 
 def prices_message(book: Book, name: str, currency: str, now_s: float) -> Prices:
     """Every step that has not ended."""
     periods: dict[Column, dict[Carrier, list[PricePeriod]]] = {"price": {}, "intraday_price": {}}
-    for offer in book.offers:
+    for offer in (each for each in book.offers if each.is_near(now_s)):
         for carrier, terms in offer.terms.get(name, {}).items():
             for column, by_carrier in periods.items():
                 steps = zip(

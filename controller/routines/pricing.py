@@ -43,11 +43,9 @@ class Pricing(Routine):
     def assess(self, situation: Situation, observations: Observations) -> Situation:
         now_s, shadow = situation.now_s, self.site.control.mode == "shadow"
         book = Book.of(situation.state.notes)
-        if book.shadow != shadow and not shadow:  # Nobody was ever told those prices.
-            book = Book()
+        book.offers = [offer for offer in book.offers if shadow or not offer.shadow]
         prepared: dict[str, object] = {_BEFORE: book.model_copy(deep=True)}
-        book.forget_before(now_s)
-        book.shadow = shadow and (book.shadow or not book.offers)
+        book.tidy(now_s)
         self._take_commitments(book, observations, now_s)
         if problem := self._next_day(book, situation.problem, observations):
             prepared[_PROBLEM] = problem
@@ -100,12 +98,13 @@ class Pricing(Routine):
         return for_prices(problem)
 
     def _take_commitments(self, book: Book, observations: Observations, now_s: float) -> None:
+        heard_s = book.heard_s if book.heard_s <= now_s else 0.0
         for name, kind in self.site.devices_of(Customer):
             limits_kw = {
                 carrier: (0.0, kind.limit_kw(carrier) or np.inf) for carrier in kind.needs()
             }
             for letter in observations.letters.get(f"commitments/{name}", ()):
-                if isinstance(letter.message, Commitments) and letter.received_s >= book.heard_s:
+                if isinstance(letter.message, Commitments) and letter.received_s >= heard_s:
                     book.commit(name, letter.message, letter.received_s, limits_kw)
         book.heard_s = now_s
 
@@ -114,10 +113,12 @@ class Pricing(Routine):
         timeline, now_s = self.site.timeline, float(now.horizon.starts_s[0])
         step_start_s = timeline.start_of(now.horizon.first_step)
         is_time = now_s >= timeline.at_local_time(now_s, settings_of(self.site).publish_at)
-        if book.priced_until_s >= timeline.at_local_time(now_s, days=2 if is_time else 1):
+        start_s = book.priced_until_s(step_start_s)
+        if start_s >= timeline.at_local_time(now_s, days=2 if is_time else 1):
             return None
-        start_s = max(book.priced_until_s, step_start_s)
-        end_s = timeline.at_local_time(start_s, days=1)
+        # After a clock was set back, later prices may exist already.
+        later_s = (offer.edges_s[0] for offer in book.offers if offer.edges_s[0] > start_s)
+        end_s = min([timeline.at_local_time(start_s, days=1), *later_s])
         whole = timeline.horizon(step_start_s, end_s)
         scenarios = make_scenarios(
             self.site, observations, make_forecast(self.site, observations, whole)
@@ -159,13 +160,14 @@ class Pricing(Routine):
                 )
         if not (reasons := plan.details["released"]):
             return
-        steps = int((plan.horizon.ends_s <= book.priced_until_s).sum())
+        until_s = book.priced_until_s(now_s)
+        steps = max(int((plan.horizon.ends_s <= until_s).sum()), 1)
         schedule = schedule_of(plan, problem, steps)
         book.schedules = [
             *(s for s in book.schedules if s.edges_s[-1] > schedule.edges_s[-1]),
             schedule,
         ]
-        if schedule.edges_s[-1] == book.priced_until_s:
+        if schedule.edges_s[-1] == until_s:
             for name, state in states_after(plan, problem, steps).items():
                 book.end_states[name] = book.end_states.get(name, {}) | state
         message = f"The day-ahead schedule was planned anew, because {' and '.join(reasons)}."

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from controller.loop.step import ControlStep
 from controller.pricing.book import Book
+from controller.strategies import make_solver
 from devices.commitments import Commitment, Commitments
 from tests.pricing.test_day_ahead import ROOMS, SHOP
 from tests.support.commands import finish, hubkeeper, running
@@ -153,6 +155,58 @@ def test_a_commitment_counts_once_and_only_between_its_price_and_its_step():
         None,
         None,
     ]
+
+
+def step_at(result, hours, site=None):
+    """One more control step, at any time and for any site, with the readings so far."""
+    site, controller = site or result.loop.site, result.controller
+    step = ControlStep(site, make_solver(site))
+    controller.decision = step(
+        controller.decision.state, result.loop.observations, EVENING_S + hours * HOUR_S
+    )
+    return controller.decision
+
+
+def todays_prices(decision):
+    return Book.of(decision.state.notes).column(
+        "home", "heat", "price", EVENING_S + HOUR_S * np.arange(6)
+    )
+
+
+def test_a_clock_that_leaps_ahead_and_back_changes_no_price_and_stops_none():
+    result = run(1)
+    published = Book.of(result.decisions[0].state.notes).offers[0]
+    step_at(result, 24 * 365)
+    assert published.issued_s in [
+        each.issued_s for each in Book.of(step_at(result, 1).state.notes).offers
+    ]
+    assert todays_prices(result.controller.decision) == approx(todays_prices(result.decisions[0]))
+    assert len(step_at(result, 3).messages["prices/home"].prices["heat"]) == 3 + 24
+
+
+def test_prices_made_in_shadow_are_made_anew_when_the_site_goes_live():
+    result = run(1, control={"gap": 0.02, "mode": "shadow"})
+    assert result.decisions[0].records == []
+    decision = step_at(result, 1, make_site(DEVICES, **SECTIONS))
+    assert np.isnan(todays_prices(decision)).tolist() == [True] + [False] * 5
+    assert len(decision.messages["prices/home"].prices["heat"]) == 5
+
+
+def test_a_day_on_which_the_clocks_change_has_a_price_for_each_of_its_hours():
+    site = make_site(DEVICES, **SECTIONS | {"timezone": "Europe/Berlin"})
+    result = Run(site, start_s=site.timeline.parse("2026-10-24T22:00")).hours(3)
+    assert len(result.decisions[-1].messages["prices/home"].prices["heat"]) == 25
+    assert result.controller.fallbacks == 0
+
+
+def test_an_island_sells_within_its_own_band():
+    engine = DEVICES["engine"] | {"capacity_kw": 60}
+    devices = {"engine": engine, "shop": DEVICES["shop"] | {"outside": False}}
+    rules = {"carriers": {"electricity": {"minimum_price": 1, "maximum_price": 9}}}
+    result = Run(make_site(devices, **SECTIONS | {"pricing": rules}), start_s=EVENING_S).hours(3)
+    assert (result.controller.fallbacks, result.plant.violations) == (0, [])
+    assert result.read("engine") == approx(result.read("shop"))
+    assert result.plant.cost < 0
 
 
 def test_a_rolling_horizon_in_quarter_hours_reaches_past_the_published_prices():
