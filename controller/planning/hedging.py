@@ -41,16 +41,30 @@ class Hedging:
 
     def solve(self) -> Solution:
         started = time.monotonic()
-        alone = self._solve_each(self._programs)
-        if alone is None:
+        if (choices := self._solve_alone()) is None:
             raise NoPlanError("the solver ran out of time before it had solved each scenario once")
-        self._bound = float(self._probabilities @ [each.bound for each in alone])
-        self._hedge(self._choices(alone), round_s=time.monotonic() - started)
-        if self._best is None:
-            raise NoPlanError("the solver found no decisions that suit all scenarios in time")
-        if self._form.program.integer.any() and not self._is_proven():
+        self._hedge(choices, round_s=time.monotonic() - started)
+        if self._best and self._form.program.integer.any() and not self._is_proven():
             self._finish(self._best)
-        return replace(self._best, bound=min(self._bound, self._best.objective), basis=None)
+        if (best := self._result()) is None:
+            raise NoPlanError("the solver found no decisions that suit all scenarios in time")
+        return best
+
+    def first_guess(self) -> Solution | None:
+        """What the scenarios suggest each on its own, with no pull."""
+        if (choices := self._solve_alone()) is not None:
+            self._try(choices, self._first_pull(choices)[0])
+        return self._result()
+
+    def _solve_alone(self) -> Floats | None:
+        if (alone := self._solve_each(self._programs)) is None:
+            return None
+        self._bound = float(self._probabilities @ [each.bound for each in alone])
+        return self._choices(alone)
+
+    def _result(self) -> Solution | None:
+        best = self._best
+        return best and replace(best, bound=min(self._bound, best.objective), basis=None)
 
     def _hedge(self, choices: Floats, round_s: float) -> None:
         """`choices` are the shared columns' values, by scenario."""

@@ -6,6 +6,7 @@ from pytest import approx
 
 from controller.loop.plan_check import check_plan
 from controller.planning.planner import Planner
+from controller.planning.search import NoPlanError
 from tests.support.sites import make_problem
 
 DEVICES = {
@@ -60,3 +61,16 @@ def test_workers_give_the_serial_result():
     settings = {"method": "progressive_hedging", "hedging_rounds": 4}
     serial, parallel = (planned(0, DEVICES, 1, **settings, workers=count) for count in (1, 2))
     assert (parallel.objective, parallel.bound) == (serial.objective, serial.bound)
+
+
+def test_a_large_problem_is_first_tried_scenario_by_scenario(monkeypatch):
+    best = planned(1, DEVICES, 0, method="direct")
+    monkeypatch.setattr("controller.planning.planner._LARGE", 0)
+    assert planned(1, DEVICES, 0).objective == approx(best.objective)
+
+    def out_of_time(*_):
+        raise NoPlanError("the solver ran out of time")
+
+    monkeypatch.setattr("controller.planning.planner.search", out_of_time)
+    guess = planned(1, DEVICES, 0)
+    assert guess.bound < best.objective < guess.objective
