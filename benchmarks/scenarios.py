@@ -26,7 +26,7 @@ def figures() -> Iterator[Figure]:
     seconds = seconds_of(lambda: pose_problem(site, None, AT, certain=False), 5)
     yield Figure("2,000 Latin hypercube samples, reduced to 5", seconds, "s", at_most=2)
     for count in (20, 100, 400):
-        for method in ("direct", "progressive_hedging"):
+        for method in ("direct", "automatic", "progressive_hedging"):
             settings = {"uncertainty.scenarios": count, "solving": {"method": method, "workers": 2}}
             site = example_site("market", SAMPLED | settings)
             name = f"{count} scenarios, `{method}`"

@@ -4,20 +4,23 @@ import time
 from dataclasses import replace
 from functools import lru_cache, partial
 
-from controller.planning.extensive import extensive_form
+from controller.planning.extensive import ExtensiveForm, extensive_form
 from controller.planning.hedging import Hedging
-from controller.planning.highs import Basis
+from controller.planning.highs import Basis, Solution
 from controller.planning.hub import formulate_hub
 from controller.planning.linearising import nonlinear_assets, settle_plan
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from controller.planning.program import Program
 from controller.planning.readout import read_plan
-from controller.planning.search import search
+from controller.planning.search import NoPlanError, search, within_gap
 from controller.planning.template import Template, uncollected
 from controller.site.model import Site
 
 # A horizon that ends with the day has another length at every plan.
 TEMPLATES_KEPT = 26
+# From this many columns, solving each scenario alone takes a small part of the direct solve's time.
+_LARGE = 50_000
 
 
 class Planner:
@@ -35,16 +38,32 @@ class Planner:
         return replace(plan, seconds=time.monotonic() - started)
 
     def _solve(self, deadline: float, problem: Problem) -> Plan:
-        control = self._site.control
         template = self._template(len(problem.horizon))
         form = extensive_form(template, problem)
-        shape = len(form.program), len(form.program.rows)
-        if self._site.solving.method == "progressive_hedging" and len(problem.scenarios) > 1:
-            solution = Hedging(form, problem, deadline).solve()
-        else:
-            solution = search(form.program, deadline, control.gap, self._bases.get(shape))
+        return read_plan(template, problem, form, self._solution(form, problem, deadline))
+
+    def _solution(self, form: ExtensiveForm, problem: Problem, deadline: float) -> Solution:
+        method = self._site.solving.method if len(problem.scenarios) > 1 else "direct"
+        if method == "progressive_hedging":
+            return Hedging(form, problem, deadline).solve()
+        is_large = method == "automatic" and len(form.program) > _LARGE
+        guess = Hedging(form, problem, deadline).first_guess() if is_large else None
+        if guess is None:
+            return self._direct(form.program, deadline)
+        if within_gap(guess.objective, guess.bound, self._site.control.gap):
+            return guess
+        try:
+            direct = self._direct(form.program, deadline)
+        except NoPlanError:
+            return guess
+        best = min(direct, guess, key=lambda solution: solution.objective)
+        return replace(best, bound=min(max(direct.bound, guess.bound), best.objective))
+
+    def _direct(self, program: Program, deadline: float) -> Solution:
+        shape = len(program), len(program.rows)
+        solution = search(program, deadline, self._site.control.gap, self._bases.get(shape))
         self._bases = {shape: solution.basis}
-        return read_plan(template, problem, form, solution)
+        return solution
 
 
 @uncollected()

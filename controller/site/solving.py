@@ -14,8 +14,9 @@ class SolvingSettings(Section):
     """By device. `true`: its power is decided ahead, the same in every scenario. `false`: each
     scenario may start and stop this engine as it likes. If absent, on/off, day-ahead positions and
     load shifts are decided ahead, and powers adapt to each scenario."""
-    method: Literal["direct", "progressive_hedging"] = "direct"
-    """All scenarios in one program, or each alone, in rounds, until they agree."""
+    method: Literal["automatic", "direct", "progressive_hedging"] = "automatic"
+    """`direct`: all scenarios in one program. `progressive_hedging`: each alone, in rounds, until
+    they agree. `automatic`: direct, but a large problem first tries one such round."""
     hedging_rounds: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 40
     """The most rounds of progressive hedging."""
     workers: Annotated[int, Field(strict=True, ge=1, le=256)] = 1

@@ -24,8 +24,8 @@ def _community(site: Site) -> Iterator[Fault]:
         yield ("strategy",), "`cooperative` needs a `community` section with the members"
     elif site.connection("electricity") is None:
         yield ("strategy",), "members are billed at a grid's tariff; add a grid for electricity"
-    elif site.solving.method != "direct":
-        yield ("solving", "method"), "sharing needs the exact dual prices that only `direct` gives"
+    elif site.solving.method == "progressive_hedging":
+        yield ("solving", "method"), "sharing needs the exact dual prices of a direct solve"
     elif faults := list(_claims(site, site.community)):
         yield from faults
     else:
