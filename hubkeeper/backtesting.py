@@ -23,6 +23,7 @@ def backtest(
     start: str | None = None,
     end: str | None = None,
     progress: Progress = lambda *_: None,
+    report: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Run the closed loop, and return what `hubkeeper backtest --json` prints.
 
@@ -30,7 +31,14 @@ def backtest(
     """
     world, span_s = make_world(site, series)
     start_s, end_s = choose_period(site, span_s, start, end)
-    return describe_backtest(run_backtest(world, start_s, end_s, progress), world)
+    run = run_backtest(world, start_s, end_s, progress, keep_readings=report is not None)
+    described = describe_backtest(run, world)
+    if report is not None:
+        from controller.web.render import write_report
+        from hubkeeper.reports import backtest_page
+
+        write_report(Path(report), backtest_page(run, world, described))
+    return described
 
 
 def make_world(

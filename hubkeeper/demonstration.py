@@ -3,9 +3,12 @@
 import logging
 import math
 import multiprocessing
+import os
 import socket
+import sys
 import tempfile
 import threading
+import webbrowser
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
@@ -17,6 +20,8 @@ import iotcore
 from controller.loop.clock import SimulatedClock
 from controller.loop.service import Service
 from controller.planning.process import exit_with_parent
+from controller.sidecars.base import Sidecar
+from controller.sidecars.web import WebSidecar
 from controller.site.loader import load_site
 from controller.site.model import Site
 from devices.errors import HubkeeperError
@@ -45,13 +50,37 @@ def embedded_broker() -> Iterator[Broker]:
         yield Broker(_LOOPBACK, port)
 
 
+class BrowserSidecar(Sidecar):
+    """Opens the page once it is served."""
+
+    def applies(self) -> bool:
+        # With no display, `webbrowser` would start a text browser in this terminal.
+        has_display = any(map(os.environ.get, ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")))
+        return has_display or sys.platform in ("darwin", "win32")
+
+    def run(self, stop: threading.Event) -> None:
+        for sidecar in self.service.sidecars:
+            if isinstance(sidecar, WebSidecar):
+                # Some browsers do not return until they are closed.
+                threading.Thread(target=webbrowser.open, args=(sidecar.url,), daemon=True).start()
+
+
 def run_demo(
-    example: str, hours: float | None, overrides: Mapping[str, Any], stop: threading.Event
+    example: str,
+    hours: float | None,
+    overrides: Mapping[str, Any],
+    stop: threading.Event,
+    browse: bool = False,
 ) -> dict[str, Any]:
     """With `hours` it runs flat out; without, an hour takes three seconds until `stop` is set."""
     with tempfile.TemporaryDirectory(prefix="hubkeeper-") as folder, embedded_broker() as broker:
         site = load_site(write_example(example, Path(folder)), overrides)
-        service = Service(site, broker, SimulatedClock(site), [ComparisonSidecar])
+        service = Service(
+            site,
+            broker,
+            SimulatedClock(site),
+            [ComparisonSidecar, *([BrowserSidecar] if browse else [])],
+        )
         outcome = _run_beside_simulator(service, broker, hours, stop)
     counts = service.inbox.counts
     return {

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from devices.errors import InputError
+
 if TYPE_CHECKING:
     from controller.site.model import Site
 
@@ -18,6 +20,23 @@ SeriesPath = Annotated[
     typer.Option("--series", metavar="CSV", help="A file with columns named after the series."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _check_report(path: Path | None) -> Path | None:
+    """Before the work, which may be long."""
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(f"--report {path}: name a file in a folder that exists")
+    if path and path.suffix.lower() not in (".html", ".htm") and path.exists():
+        raise InputError(f"--report {path}: it would overwrite a file that is not HTML")
+    return path
+
+
+ReportPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--report", metavar="HTML", callback=_check_report, help="Also write a page with charts."
+    ),
+]
 BrokerUrl = Annotated[
     str | None,
     typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of mqtt.broker."),

@@ -31,12 +31,19 @@ def plan(
     at: str | None = None,
     certain: bool = False,
     extreme: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
     problem, warnings = pose_problem(site, series, at, certain)
     scenario = None if extreme is None else read_extreme(problem, extreme)
     result = make_solver(site).plan(problem)
-    return with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
+    described = with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
+    if report is not None:
+        from controller.web.plan_page import plan_page
+        from controller.web.render import write_report
+
+        write_report(Path(report), plan_page(result, problem, described))
+    return described
 
 
 def pose_problem(

@@ -6,10 +6,9 @@ from rich import box
 from rich.table import Table
 
 from controller.site.model import Site
+from controller.web.wording import condensed
 from hubkeeper.terminal import console
 
-_SHOWN_QUANTITIES = ("power_kw", "level_kwh", "temperature_c")
-_COLUMN_WIDTH = 12
 _PLAIN: dict[str, Any] = {"box": box.SIMPLE_HEAD, "pad_edge": False, "show_edge": False}
 
 
@@ -19,36 +18,6 @@ def new_table(*headers: str) -> Table:
     for index, header in enumerate(headers):
         table.add_column(header, justify="right" if index else "left", overflow="fold")
     return table
-
-
-def print_plan(result: dict[str, Any], site: Site) -> None:
-    shown = console()
-    columns = {
-        f"{owner}\n{name}": [f"{round(value, 1) + 0.0:.1f}" for value in values]
-        for owner, quantities in result["schedule"].items()
-        for name, values in quantities.items()
-        if name in _SHOWN_QUANTITIES
-    }
-    columns |= {
-        f"{customer}\n{carrier}\nprice": [f"{price:.4g}" for price in prices]
-        for customer, by_carrier in result.get("prices", {}).items()
-        for carrier, prices in by_carrier.items()
-    }
-    headers, per_table = list(columns), max((shown.width - 17) // (_COLUMN_WIDTH + 3), 1)
-    for first in range(0, len(headers), per_table):
-        part = headers[first : first + per_table]
-        table = new_table(site.timezone, *part)
-        for step, time in enumerate(result["times"]):
-            cells = (columns[header][step] for header in part)
-            table.add_row(time[:16].replace("T", " "), *cells)
-        shown.print(table, "")
-    shown.print(
-        f"The plan is {result['status']} (gap {result['gap']:.2%}); "
-        f"scenarios: {result['scenarios']}; it took {result['seconds']:.2f} s.\n"
-        f"Objective {result['objective']:.2f} {site.currency}: "
-        f"expected cost {result['expected_cost']:.2f}, CVaR {result['cvar']:.2f}."
-    )
-    print_notes(result)
 
 
 def print_backtest(result: dict[str, Any], site: Site) -> None:
@@ -68,7 +37,7 @@ def print_backtest(result: dict[str, Any], site: Site) -> None:
 def print_notes(result: dict[str, Any]) -> None:
     for remark in result["remarks"]:
         console().print(remark)
-    for warning in result["warnings"]:
+    for warning in condensed(result["warnings"]):
         console().print(f"Note: {warning}")
 
 

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from controller.arrays import Floats
 from simulator.actors.base import Progress
 from simulator.billing import bills, open_ledger
 from simulator.closed_loop import ClosedLoop, Controller, Policy, Rules
 from simulator.foresight import foresight_cost
 from simulator.plant.hub import Plant, Violation
+from simulator.step_means import StepMeans
 from simulator.world import World
 
 
@@ -25,6 +27,8 @@ class Backtest:
     """The cost so far at the end of each step, by `controller`, `rule` and `idle`."""
     findings: dict[str, Any]
     """What the actors add. Lines for people go under `remarks`."""
+    readings: dict[str, dict[str, Floats]]
+    """What each device did in each step under the controller, if that was to be kept."""
 
     @property
     def captured(self) -> float | None:
@@ -36,7 +40,11 @@ class Backtest:
 
 
 def run_backtest(
-    world: World, start_s: float, end_s: float, progress: Progress = lambda *_: None
+    world: World,
+    start_s: float,
+    end_s: float,
+    progress: Progress = lambda *_: None,
+    keep_readings: bool = False,
 ) -> Backtest:
     site = world.site
     steps = len(site.timeline.horizon(start_s, end_s))
@@ -47,6 +55,7 @@ def run_backtest(
         "idle": None,
     }
     findings: dict[str, Any] = {}
+    readings: dict[str, dict[str, Floats]] = {}
     plants: dict[str, Plant] = {}
     running_costs: dict[str, list[float]] = {name: [] for name in policies}
     for name, policy in policies.items():
@@ -54,6 +63,9 @@ def run_backtest(
         plants[name] = loop.rig.plant
         if policy is controller and site.community:
             loop.ledger = open_ledger(world, start_s, end_s)
+        if keep_readings and policy is controller:
+            means = StepMeans(loop.rig.plant, steps, site.timeline.step_s // loop.rig.tick_s)
+            loop.after_tick, readings = means.note_tick, means.by_device()
         for done, _ in enumerate(loop.run(end_s), start=1):
             running_costs[name].append(plants[name].cost)
             progress(name, done, steps)
@@ -66,5 +78,13 @@ def run_backtest(
     progress("foresight", 1, 1)
     violations = {name: plant.violations for name, plant in plants.items()}
     return Backtest(
-        start_s, end_s, steps, costs, violations, controller.fallbacks, running_costs, findings
+        start_s,
+        end_s,
+        steps,
+        costs,
+        violations,
+        controller.fallbacks,
+        running_costs,
+        findings,
+        readings,
     )

@@ -68,6 +68,7 @@ class ClosedLoop:
         self.observations = Observations(self.site)
         self.ledger: Ledger | None = None
         """If one is put here, it gets the readings and the messages, as the history would."""
+        self.after_tick: Callable[[], None] = lambda: None
         self._policy = policy
         self._feed = OutsideFeed(world, start_s)
         self._readers = {t: each for each in make_routines(self.site) for t in each.inbound()}
@@ -85,6 +86,7 @@ class ClosedLoop:
                 if self._policy:
                     self._control(self._policy, letters, now_s)
             rig.advance()
+            self.after_tick()
             if step_of(rig.now_s) != step_of(now_s):
                 yield rig.now_s
 

@@ -79,7 +79,7 @@ class HomeAssistantSidecar(Sidecar):
 
 def _has_owner(site: Site, key: str) -> bool:
     owner = key.partition(".")[2]
-    return owner in site.devices or owner in getattr(site.community, "members", ())
+    return owner in site.devices or bool(site.community and owner in site.community.members)
 
 
 SIDECAR = HomeAssistantSidecar

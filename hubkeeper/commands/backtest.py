@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings, SitePath, open_site
 from hubkeeper.solving_options import Scheduler, Workers, parallel_settings
 
 Start = Annotated[
@@ -19,6 +19,7 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    report: ReportPath = None,
     settings: Settings = None,
 ) -> None:
     """Run the controller over a past period, beside its yardsticks."""
@@ -28,7 +29,7 @@ def command(
     from hubkeeper.terminal import print_json, progress
 
     with progress() as update:
-        result = backtest(site, series, start, end, update)
+        result = backtest(site, series, start, end, update, report)
     if as_json:
         print_json(result)
     else:

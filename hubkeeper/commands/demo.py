@@ -23,7 +23,9 @@ def command(
     from hubkeeper.demonstration import run_demo
 
     start_logging()
-    result = run_demo(example, hours, parse_overrides(settings or []), stop)
+    result = run_demo(
+        example, hours, parse_overrides(settings or []), stop, hours is None and not no_browser
+    )
     if as_json:
         print_json(result)
     else:

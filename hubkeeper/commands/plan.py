@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings, SitePath, open_site
 from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
 
 At = Annotated[
@@ -27,17 +27,18 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    report: ReportPath = None,
     settings: Settings = None,
 ) -> None:
     """Make one plan and print it."""
     settings = [*(settings or []), *parallel_settings(workers, scheduler)]
     site = open_site(site_path, settings + ([f"community.rule={rule}"] if rule else []))
+    from hubkeeper.plan_table import print_plan
     from hubkeeper.planning import plan
-    from hubkeeper.tables import print_plan
     from hubkeeper.terminal import print_json, progress
 
     with progress():
-        result = plan(site, series, at, certain, extreme)
+        result = plan(site, series, at, certain, extreme, report)
     if as_json:
         print_json(result)
     else:

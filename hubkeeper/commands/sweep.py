@@ -6,7 +6,7 @@ import typer
 from devices.errors import HubkeeperError, InputError
 from hubkeeper.commands.backtest import End, Start
 from hubkeeper.commands.plan import At, Certain
-from hubkeeper.options import AsJson, SeriesPath, Settings
+from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings
 from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
 
 SitePaths = Annotated[
@@ -41,6 +41,7 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    report: ReportPath = None,
     settings: Settings = None,
 ) -> None:
     """Show how a plan or a backtest changes with some keys."""
@@ -66,6 +67,11 @@ def command(
         print_json(summary.as_json())
     else:
         summary.print()
+    if report:
+        from controller.web.render import write_report
+        from hubkeeper.reports import sweep_page
+
+        write_report(report, sweep_page(summary))
     # These come last, so that the runs are not lost to them.
     summary.check_fields()
     if failed := sum("error" in outcome for outcome in outcomes):

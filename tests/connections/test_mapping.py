@@ -144,6 +144,17 @@ def test_check_names_what_does_not_fit(tmp_path, key, value, cause):
         load_site(path, {f"connections.mqtt.{key}": value})
 
 
+def test_a_load_that_would_stay_off_without_the_controller_needs_a_way_back(tmp_path):
+    target = {"topic": "car/set"}
+    car = {"readings": {"power_kw": {"topic": "car/kw"}}, "commands": {"power_kw": target}}
+    keys = {"devices.car": {"kind": "flexible_load", "capacity_kw": 7, "daily_kwh": 9}}
+    path = home_site(tmp_path)
+    with pytest.raises(InputError, match="safe_payload"):
+        load_site(path, keys | {"connections.mqtt.car": car})
+    target["safe_payload"] = "auto"
+    load_site(path, keys | {"connections.mqtt.car": car})
+
+
 class SlowBattery:
     """It reports the power that it had a moment ago, beside a meter with 2 kW of demand."""
 

@@ -58,6 +58,19 @@ def _commands_fit(path: KeyPath, wiring: Wiring, kind: Kind, is_live: bool) -> I
             yield (*path, "commands", name), misfit
 
 
+def _devices_can_be_handed_back(site: Site) -> Iterator[Fault]:
+    """Some kinds' safe default is to do as they please, which no number says."""
+    for path, wiring in _wirings(site):
+        default = site.devices[path[-1]].safe_default() if path[-1] in site.devices else None
+        if not (default and default.settings and wiring.commands.keys() - default.settings.keys()):
+            continue
+        if isinstance(wiring, ModbusDevice):
+            if not wiring.release:
+                yield path, "give `release`, so that it runs by itself without a schedule"
+        elif all(t.safe_payload is None for each in wiring.commands.values() for t in each):
+            yield path, "give a `safe_payload`, so that it runs by itself without a schedule"
+
+
 def _registers_hold_the_nameplate(site: Site) -> Iterator[Fault]:
     for device, wiring in site.connections.modbus.items():
         limits = site.devices[device].limits() if device in site.devices else {}
@@ -121,6 +134,7 @@ def _follows_the_weather(site: Site, name: str) -> bool:
 
 CHECKS: tuple[Check, ...] = (
     _wirings_fit_their_devices,
+    _devices_can_be_handed_back,
     _registers_hold_the_nameplate,
     _commands_have_their_own_topics,
     _remainder_can_be_worked_out,

@@ -1,0 +1,82 @@
+"""What the site did, or is to do, over some steps: the stuff of its charts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.arrays import Floats, Integers
+from controller.observations import Observations
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.site.model import Site
+from controller.timetables import profile_values
+from devices.fields import Carrier
+from devices.kinds.grid import Grid
+from devices.kinds.market import Market
+from devices.kinds.storage import Storage
+from devices.profiles import Profile
+
+Quantities = dict[str, dict[str, Floats]]
+"""By device and name, as (scenario, step). NaN where nothing was measured."""
+
+
+@dataclass(frozen=True)
+class Course:
+    steps: Integers
+    quantities: Quantities
+    tariffs: dict[tuple[Carrier, str], Floats]
+    """By carrier and `import`, `export` or `day-ahead`."""
+    marginal_prices: dict[Carrier, Floats] = field(default_factory=dict)
+    probabilities: Floats = field(default_factory=lambda: np.ones(1))
+
+
+def planned_course(plan: Plan, problem: Problem) -> Course:
+    tariffs = {key: problem.values(profile) for key, profile in _tariffs(problem.site).items()}
+    steps = plan.horizon.steps
+    return Course(steps, plan.outcomes, tariffs, plan.marginal_prices, plan.probabilities)
+
+
+def measured_course(
+    site: Site, steps: Integers, readings: Quantities, series: Mapping[str, Floats]
+) -> Course:
+    """`readings` are each step's mean of a power, and a level at its end."""
+    quantities = {
+        name: {key: values[None] for key, values in each.items() if np.isfinite(values).any()}
+        for name, each in readings.items()
+    }
+    for name, store in site.devices_of(Storage):
+        if "state_of_charge" in quantities.get(name, {}):
+            quantities[name]["level_kwh"] = quantities[name]["state_of_charge"] * store.capacity_kwh
+    starts_s = site.timeline.starts_of(steps)
+    tariffs = {
+        key: profile_values(profile, series, site.timeline, starts_s) if len(steps) else starts_s
+        for key, profile in _tariffs(site).items()
+    }
+    return Course(steps, quantities, tariffs)
+
+
+def tariff_series(site: Site) -> Sequence[str]:
+    return [profile.series for profile in _tariffs(site).values() if profile.series]
+
+
+def mean_readings(observations: Observations, steps: Integers) -> Quantities:
+    return {
+        name: {
+            key: observations.step_means(name, key, steps)
+            for key, reading in kind.readings().items()
+            if reading.is_mean
+        }
+        for name, kind in observations.site.devices.items()
+    }
+
+
+def _tariffs(site: Site) -> dict[tuple[Carrier, str], Profile]:
+    tariffs = {}
+    for _, grid in site.devices_of(Grid):
+        tariffs[grid.carrier, "import"] = grid.import_price
+        if grid.export_limit_kw != 0:
+            tariffs[grid.carrier, "export"] = grid.export_price
+    for _, market in site.devices_of(Market):
+        tariffs["electricity", "day-ahead"] = market.day_ahead_price
+    return tariffs

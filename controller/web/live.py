@@ -1,0 +1,193 @@
+"""The page of a running service."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controller.connections.balance import flows_now_kw, fresh_values
+from controller.flows import is_consumer
+from controller.history.levels import level_at
+from controller.loop.clock import SimulatedClock
+from controller.loop.decision import Decision
+from controller.savings import last_day_savings
+from controller.web import wording
+from controller.web.bills import RunningBills
+from controller.web.course import (
+    Course,
+    mean_readings,
+    measured_course,
+    planned_course,
+    tariff_series,
+)
+from controller.web.device_rows import Heard, device_row
+from controller.web.flow_diagram import flow_diagram
+from controller.web.plan_page import plan_cost_tile
+from controller.web.render import live_html
+from controller.web.retail import Tariffs, published_tariffs, tariff_charts
+from controller.web.site_charts import site_charts
+from controller.web.view import Notice, Page, Tile, Tone
+from devices.fields import CARRIERS
+from devices.kinds.base import Kind
+from devices.kinds.grid import Grid
+from devices.kinds.market import Market
+from devices.kinds.storage import Storage
+
+if TYPE_CHECKING:
+    from controller.loop.service import Service
+
+_REUSE_S = 1.0
+_ALARMS_SHOWN = 30
+_LEVELS = ("state_of_charge", "temperature_c")
+
+
+def _rank(kind: Kind) -> int:
+    """What the plan decides comes before what it must take as it comes."""
+    return 0 if isinstance(kind, Grid) else 1 + is_consumer(kind) + 2 * (not kind.limits())
+
+
+class LivePage:
+    """However many look, it is made at most once a second, and its charts once for each plan."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service, self._site = service, service.site
+        self._bills = RunningBills(service.site, service.history)
+        self._lock = threading.Lock()
+        self._html, self._made = "", -math.inf
+        self._charted: tuple[str | None, Page, Tariffs] = (None, Page(""), {})
+
+    def html(self) -> str:
+        with self._lock:
+            if time.monotonic() - self._made >= _REUSE_S:
+                self._html, self._made = live_html(self.page()), time.monotonic()
+            return self._html
+
+    def page(self) -> Page:
+        service, site, decision = self._service, self._site, self._service.decision
+        now_s, observations, alarms = (
+            service.clock.stamp_s(),
+            service.observations,
+            service.alarms.open,
+        )
+        if decision and decision.id != self._charted[0]:
+            self._charted = decision.id, *self._chart(decision)
+        with service.lock:
+            flows = {carrier: flows_now_kw(observations, carrier, now_s) for carrier in CARRIERS}
+            out = observations.dropped_out(now_s)
+            heard = {
+                n: Heard(
+                    fresh_values(observations, n, now_s), observations.last_heard_s(n), n in out
+                )
+                for n, kind in sorted(site.devices.items(), key=lambda item: _rank(item[1]))
+                if kind.readings()
+            }
+        _, page, tariffs = self._charted
+        when = site.timeline.local_text
+        clock = "simulated" if isinstance(service.clock, SimulatedClock) else site.timezone
+        return replace(
+            page,
+            title=site.id,
+            subtitle=f"{when(now_s, '%a %d %b, %H:%M %Z')} · {clock}",
+            status=self._status(len(alarms), decision),
+            alarms=[Notice(a.message, f"since {when(a.since)}") for a in alarms[:_ALARMS_SHOWN]],
+            tiles=[*self._power_tiles(heard, decision), *self._money_tiles(decision, now_s)],
+            flows=[flow_diagram(site, carrier, each) for carrier, each in flows.items() if each],
+            tables=self._bills.tables(decision.situation.problem.horizon.first_step)
+            if decision
+            else (),
+            devices=[device_row(site, n, h, decision, tariffs, now_s) for n, h in heard.items()],
+        )
+
+    def _status(self, alarms: int, decision: Decision | None) -> tuple[str, Tone]:
+        if self._service.stalled():
+            return "Stalled", "bad"
+        is_shadow = self._site.control.mode == "shadow"
+        if alarms:
+            return wording.counted(alarms, "alarm") + " · shadow" * is_shadow, "bad"
+        if decision is None:
+            return "Starting", "warning"
+        return ("Shadow mode", "warning") if is_shadow else ("All is well", "good")
+
+    def _chart(self, decision: Decision) -> tuple[Page, Tariffs]:
+        site, plan, problem = self._site, decision.plan, decision.situation.problem
+        past = self._past(problem.horizon.first_step)
+        ahead = planned_course(plan, problem) if plan else None
+        tariffs = published_tariffs(site, self._service.history, decision.situation.now_s)
+        steps = np.concatenate([past.steps, problem.horizon.steps])
+        charts = site_charts(site, past, ahead) + tariff_charts(
+            site, tariffs, steps, len(past.steps)
+        )
+        made = f"The last plan is from {site.timeline.local_text(decision.situation.now_s)}"
+        if plan is None:
+            return Page("", charts=charts, notes=[f"{made}, and is a fallback."]), tariffs
+        scenarios = wording.counted(len(plan.probabilities), "scenario")
+        note = f"{made}: {decision.status}, over {scenarios}, in {plan.seconds:.2f} s."
+        return Page("", charts=charts, notes=[note]), tariffs
+
+    def _past(self, now_step: int) -> Course:
+        """The last day, from its first step that was metered."""
+        service, site = self._service, self._site
+        steps = np.arange(now_step - site.timeline.steps_per_day, now_step)
+        with service.lock:
+            means = (
+                v
+                for each in mean_readings(service.observations, steps).values()
+                for v in each.values()
+            )
+            steps = steps[
+                np.logical_or.accumulate(np.isfinite([*means, steps * np.nan]).any(axis=0))
+            ]
+            readings = mean_readings(service.observations, steps)
+            first = now_step - len(steps)
+            series = {
+                n: service.observations.history(n, first, now_step) for n in tariff_series(site)
+            }
+        ends_s = site.timeline.starts_of(steps + 1).tolist()
+        for name, kind in site.devices.items():
+            for key in (kind.readings().keys() & _LEVELS) - readings[name].keys():
+                levels = [level_at(service.history, site, name, key, end_s) for end_s in ends_s]
+                readings[name][key] = np.array(levels)
+        return measured_course(site, steps, readings, series)
+
+    def _power_tiles(self, heard: Mapping[str, Heard], decision: Decision | None) -> Iterator[Tile]:
+        site = self._site
+        if connection := site.connection("electricity"):
+            power_kw, detail = heard[connection[0]].values.get("power_kw"), ""
+            exports = power_kw is not None and power_kw < -wording.IDLE_KW
+            if decision:
+                profile = connection[1].export_price if exports else connection[1].import_price
+                price = wording.price(float(decision.situation.problem.expected(profile)[0]))
+                detail = f"at {price} {site.currency}/kWh"
+            value = "–" if power_kw is None else wording.number(abs(power_kw))
+            yield Tile("Exporting" if exports else "Importing", value, "kW", detail)
+        for carrier in CARRIERS:
+            stores = {n: s for n, s in site.devices_of(Storage) if s.carrier == carrier}
+            if stores:
+                charges = [heard[name].values.get("state_of_charge", math.nan) for name in stores]
+                sizes_kwh = np.array([store.capacity_kwh for store in stores.values()])
+                held_kwh, size_kwh = float(sizes_kwh @ charges), float(sizes_kwh.sum())
+                value = (
+                    "–" if math.isnan(held_kwh) else wording.number(100 * held_kwh / size_kwh, 0)
+                )
+                yield Tile(f"Stored {carrier}", value, "%", f"of {wording.number(size_kwh)} kWh")
+                return
+
+    def _money_tiles(self, decision: Decision | None, now_s: float) -> Iterator[Tile]:
+        site, currency = self._site, self._site.currency
+        if savings := last_day_savings(self._service.history, now_s, site.timeline.step_s):
+            period = f"last {round(savings.hours, 2):g} h"
+            label = "Cost of supply" if site.strategy == "pricing" else "Cost"
+            basis = ", at real-time prices" * any(site.devices_of(Market))
+            yield Tile(label, wording.money(savings.cost), currency, period + basis)
+            tone: Tone = "good" if savings.saving >= 0.005 else "plain"
+            yield Tile(
+                "Saved against the rule", wording.money(savings.saving), currency, period, tone
+            )
+        else:
+            yield Tile("Saved against the rule", "–", currency, "after a fully metered step")
+        if decision and (plan := decision.plan):
+            yield plan_cost_tile(site, plan)

@@ -1,0 +1,124 @@
+// Draws the charts, switches the theme, and keeps a live page fresh. The server makes all content.
+"use strict";
+
+const REFRESH_MS = 2000;
+const PATIENCE_MS = 15000;
+const NARROW_PX = 480;
+const root = document.documentElement;
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+
+// plotly.js cannot read CSS variables. `faint(--name)` is that colour, mostly transparent.
+function withColours(text) {
+  const style = getComputedStyle(root);
+  return text.replace(/([cC]olor": ?")(var|faint)\((--[a-z]+)\)/g, (_, key, strength, name) =>
+    key + style.getPropertyValue(name).trim() + (strength === "faint" ? "2e" : ""));
+}
+
+function sharedLayout() {
+  const axis = { fixedrange: true, automargin: true, gridcolor: "var(--rule)" };
+  return JSON.parse(withColours(JSON.stringify({
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "var(--muted)" },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    margin: { l: 36, r: 6, t: 20, b: 22 },
+    showlegend: false,
+    dragmode: false,
+    barmode: "relative",
+    bargap: 0.12,
+    hoverlabel: { namelength: -1, bgcolor: "var(--card)",
+      bordercolor: "var(--rule)", font: { color: "var(--ink)" } },
+    xaxis: { ...axis, showgrid: false, zeroline: false, tickangle: 0, ticks: "outside",
+      ticklen: 3, tickcolor: "var(--rule)", spikecolor: "var(--muted)", spikethickness: 1 },
+    yaxis: { ...axis, nticks: 6, zerolinecolor: "var(--muted)", hoverformat: ",.4~r",
+      ticklabelstandoff: 4 },
+  })));
+}
+
+function draw(plot) {
+  const { data, layout } = JSON.parse(withColours(plot.dataset.figure));
+  const axis = layout.xaxis;
+  if (axis.tickvals?.length > 5 && plot.clientWidth < NARROW_PX) {
+    const day = Math.max(axis.ticktext.findIndex((text) => text.startsWith("<b>")), 0);
+    const isKept = (_, index) => index % 2 === day % 2;
+    [axis.tickvals, axis.ticktext] = [axis.tickvals.filter(isKept), axis.ticktext.filter(isKept)];
+  }
+  const size = { width: plot.clientWidth, height: plot.clientHeight };
+  const template = { layout: sharedLayout() };
+  Plotly.react(plot, data, { ...layout, ...size, template }, { displayModeBar: false });
+}
+
+function drawAll() {
+  document.querySelectorAll(".plot").forEach(draw);
+}
+
+function storedTheme(theme) {
+  try {
+    if (theme) localStorage.setItem("theme", theme);
+    return localStorage.getItem("theme");
+  } catch {
+    return theme; // A report that is opened from a mail may have no storage.
+  }
+}
+
+function applyTheme(chosen) {
+  root.dataset.theme = storedTheme(chosen) || (systemIsDark.matches ? "dark" : "light");
+  drawAll();
+}
+
+function partsOf(page) {
+  return [...page.querySelectorAll("[data-part]")];
+}
+
+// Only what changed is touched, so that a selection or a pointed-at chart survives.
+function adopt(fresh) {
+  document.title = fresh.title;
+  const outline = (page) => partsOf(page).map((part) => part.dataset.part).join();
+  if (outline(fresh) !== outline(document)) {
+    document.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+    document.querySelector("main").replaceWith(fresh.querySelector("main").cloneNode(true));
+    drawAll();
+  }
+  const shown = partsOf(document);
+  partsOf(fresh).forEach((part, index) => {
+    if (!shown[index].isEqualNode(part)) shown[index].replaceChildren(...part.childNodes);
+  });
+  for (const { id, dataset } of fresh.querySelectorAll(".plot")) {
+    const plot = document.getElementById(id);
+    if (plot.dataset.figure !== dataset.figure) {
+      plot.dataset.figure = dataset.figure;
+      draw(plot);
+    }
+  }
+}
+
+async function fetchPage() {
+  try {
+    const address = location.origin + location.pathname;
+    const answer = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    return answer.ok ? new DOMParser().parseFromString(await answer.text(), "text/html") : null;
+  } catch {
+    return null;
+  }
+}
+
+async function refresh() {
+  try {
+    if (document.hidden) return;
+    const fresh = await fetchPage();
+    document.getElementById("lost").hidden = fresh !== null;
+    if (fresh) adopt(fresh);
+  } finally {
+    setTimeout(refresh, REFRESH_MS);
+  }
+}
+
+document.getElementById("theme").addEventListener("click", () =>
+  applyTheme(root.dataset.theme === "dark" ? "light" : "dark"));
+systemIsDark.addEventListener("change", () => applyTheme());
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(drawAll, 100);
+});
+applyTheme();
+if ("live" in document.body.dataset) setTimeout(refresh, REFRESH_MS);
