@@ -45,11 +45,12 @@ def make_world(
     site: Site, series: str | os.PathLike[str] | None
 ) -> tuple[World, tuple[float, float] | None]:
     """The world, and the period that the series file covers."""
-    replayed = read_named_files(site)
+    told = read_named_files(site)
     if series is None:
-        return World(site, replayed), None
+        return World(site, *told), None
     file = read_for_site(site, Path(series))
-    return World(site, replayed | file.columns), (file.start_s, file.end_s)
+    told.take(file)
+    return World(site, *told), (file.start_s, file.end_s)
 
 
 def choose_period(

@@ -59,15 +59,15 @@ def pose_problem(
         if not file.start_s - DAY_S <= at_s <= file.end_s + DAY_S:
             span = f"{timeline.local_iso(file.start_s)} to {timeline.local_iso(file.end_s)}"
             raise InputError(f"--at {at} is far outside {series}, which runs from {span}")
-        told |= file.columns
-        observations.outside_scenarios = file.scenarios
-        absent = [name for name in site.series_quantities if name not in told]
+        told.take(file)
+        absent = [name for name in site.series_quantities if name not in told.columns]
         warnings += [f"{series} has no column {name}; its typical day is used." for name in absent]
     elif (database := site.directory / site.history.file).exists():
         with closing(History(database)) as history:
             restore_observations(history, observations, at_s)
             state = state if at else restore_state(history)
-    for name, samples in told.items():
+    observations.outside_scenarios = told.scenarios
+    for name, samples in told.columns.items():
         observations.add_outside(name, samples, at_s)
     horizon = site.horizon_from(at_s)
     forecast = make_forecast(site, observations, horizon)

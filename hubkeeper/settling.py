@@ -39,7 +39,7 @@ def read_ledger(site: Site, start: str, end: str, series: Path | None) -> Ledger
         ledger = Ledger.read(history, site, start_s, end_s)
     if ledger.is_empty:
         raise InputError(f"{database} has no readings from {start} to {end}")
-    for name, samples in read_named_files(site).items():
+    for name, samples in read_named_files(site).columns.items():
         ledger.series[name] = samples.overlaid(ledger.series.get(name, NO_SAMPLES))
     for name, samples in read_for_site(site, series).columns.items() if series else ():
         ledger.series[name] = ledger.series.get(name, NO_SAMPLES).overlaid(samples)

@@ -66,6 +66,7 @@ class ClosedLoop:
         self.rig = Rig(world, start_s)
         self.actors = make_actors(world, self.rig)
         self.observations = Observations(self.site)
+        self.observations.outside_scenarios = world.scenarios
         self.ledger: Ledger | None = None
         """If one is put here, it gets the readings and the messages, as the history would."""
         self.after_tick: Callable[[], None] = lambda: None

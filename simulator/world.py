@@ -17,9 +17,16 @@ _TICKS_PER_BLOCK = 1440
 
 
 class World:
-    def __init__(self, site: Site, replayed: Mapping[str, Samples]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        replayed: Mapping[str, Samples],
+        scenarios: Mapping[str, list[Samples]] | None = None,
+    ) -> None:
         self.site = site
         self.replayed = replayed
+        self.scenarios = dict(scenarios or {})
+        """Those that files give. What happens is their mean."""
         self._block: tuple[float, int, list[tuple[str, str, list[float]]]] = (0.0, 0, [])
 
     def means(self, name: str, starts_s: Floats, span_s: int, detail: float = 1.0) -> Floats:

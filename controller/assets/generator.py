@@ -173,9 +173,13 @@ class EngineAsset(Asset[Engine]):
         if self.kind.meter_carrier() != "electricity":
             cost_per_kwh = 0.0  # Following the thermal load means serving it before all others.
         price = None if cost_per_kwh is None else follow_price(cost_per_kwh)
-        minimum_kw = self.kind.minimum_kw
+        is_capped = getattr(self.kind, "operation", None) == "heat_limited"
         return Command(
-            mode="follow", power_kw=power_kw, minimum_kw=minimum_kw, marginal_price=price
+            mode="follow",
+            power_kw=power_kw,
+            minimum_kw=self.kind.minimum_kw,
+            maximum_kw=power_kw if is_capped else None,
+            marginal_price=price,
         )
 
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:

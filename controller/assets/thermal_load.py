@@ -17,7 +17,11 @@ def follow_thermal_load(equations: Equations, site: Site) -> None:
     unit = site.devices[equations.owner]
     carrier = unit.meter_carrier()
     units = site.devices_of(CombinedHeatAndPower)
-    followers = [name for name, other in units if other.meter_carrier() == carrier != "electricity"]
+    followers = [
+        name
+        for name, other in units
+        if other.operation == "follow_thermal" and other.thermal_carrier == carrier
+    ]
     if followers[:1] != [equations.owner]:
         return
     flows = equations.model.flows[carrier]

@@ -99,5 +99,7 @@ class JointPlan:
 
 def costs_of(subgroups: Subgroups, solving: SolvingSettings, groups: Flags) -> Floats:
     tasks = np.array_split(groups, math.ceil(len(groups) / _GROUPS_PER_TASK))
-    report = partial(listener.get(), "subgroups")
+    if len(tasks) == 1:
+        return subgroups.costs(groups)
+    report = partial(listener.get(), "batches of subgroups")
     return np.concatenate(run_each(subgroups.costs, tasks, solving, report))

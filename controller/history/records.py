@@ -49,8 +49,9 @@ def decision_records(decision: Decision, reason: str, shadow: bool) -> Iterator[
     for device, setpoint in decision.setpoints.items():
         yield _setpoint_record(device, setpoint, shadow)
     for topic, message in decision.messages.items():
-        record = message_record(topic, message, situation.now_s)
-        yield record._replace(fields={**record.fields, "shadow": float(shadow)})
+        if topic not in decision.unrecorded:
+            record = message_record(topic, message, situation.now_s)
+            yield record._replace(fields={**record.fields, "shadow": float(shadow)})
     yield from decision.records
     fields: dict[str, float | str] = {"status": decision.status, "reason": reason}
     if plan:

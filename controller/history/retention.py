@@ -6,7 +6,17 @@ from controller.history.store import History
 from controller.site.services import HistorySettings
 from devices.instants import DAY_S, HOUR_S
 
-_DETAILS = ("telemetry", "setpoint", "ack", "forecast", "accuracy", "plan", "solve", "alarm")
+_DETAILS = (
+    "telemetry",
+    "setpoint",
+    "ack",
+    "forecast",
+    "accuracy",
+    "plan",
+    "solve",
+    "alarm",
+    "share",
+)
 """Every other measurement may bear on a bill."""
 _RESTATED = ("price", "series")
 """Of what these said about one time, a bill needs the last word alone."""

@@ -49,5 +49,7 @@ class Decision:
     """To be published retained, by topic below the site's prefix. They are stored first."""
     records: list[Record] = field(default_factory=list)
     """What routines add to the history."""
+    unrecorded: frozenset[str] = frozenset()
+    """The topics of messages that `records` stand for in the history."""
     status: str = "optimal"
     """Or the fallback in use: `feasible`, `simplified`, `last_plan` or `rules`."""

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from controller.series.files import named_files, read_named_file
-from controller.series.samples import Samples
+from controller.series.files import Told, named_files, read_named_file
 from controller.site.model import Site
 from devices.errors import InputError
 
@@ -14,14 +13,14 @@ class FileWatch:
         self._site = site
         self._stamps: dict[Path, object] = dict.fromkeys(named_files(site), "unread")
 
-    def changed_series(self) -> dict[str, Samples]:
+    def changed_series(self) -> Told:
         """A file that cannot be read is noted in `troubles`, and its old values stand."""
-        changed: dict[str, Samples] = {}
+        changed = Told({}, {})
         for path, before in self._stamps.items():
             self._stamps[path] = _stamp(path)
             if self._stamps[path] != before:
                 try:
-                    changed |= read_named_file(self._site, path)
+                    changed.take(read_named_file(self._site, path))
                     self.troubles.pop(path, None)
                 except InputError as error:
                     self.troubles[path] = str(error)

@@ -253,7 +253,10 @@ class Service:
             self.planning.watch(now_s)
 
     def _read_files(self) -> None:
-        for name, samples in self._files.changed_series().items():
+        told = self._files.changed_series()
+        with self.lock:
+            self.observations.outside_scenarios |= told.scenarios
+        for name, samples in told.columns.items():
             self.take_series(name, samples)
         self.state_troubles("file", {path.name: why for path, why in self._files.troubles.items()})
 

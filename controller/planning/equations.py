@@ -61,7 +61,9 @@ class Leeway:
 @dataclass
 class HubModel:
     steps: int
-    pyomo: Any = field(default_factory=lambda: _pyomo().ConcreteModel())
+    pyomo: Any = field(
+        default_factory=lambda: importlib.import_module("pyomo.core").ConcreteModel()
+    )
     inputs: list[Input] = field(default_factory=list)
     decisions: dict[Key, Decision] = field(default_factory=dict)
     constraints: dict[Key, Any] = field(default_factory=dict)

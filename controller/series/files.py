@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,17 @@ from devices.profiles import PLAUSIBLE_RANGE
 from devices.units import dimension_of
 
 _log = logging.getLogger(__name__)
+
+
+class Told(NamedTuple):
+    """What files say of the site's series."""
+
+    columns: dict[str, Samples]
+    scenarios: dict[str, list[Samples]]
+
+    def take(self, file: "SeriesFile | Told") -> None:
+        self.columns.update(file.columns)
+        self.scenarios.update(file.scenarios)
 
 
 def wanted_series(site: Site, name: str, header: str | None = None) -> Wanted:
@@ -54,14 +66,14 @@ def named_files(site: Site) -> dict[Path, dict[str, str]]:
     return dict(files)
 
 
-def read_named_file(site: Site, path: Path) -> dict[str, Samples]:
+def read_named_file(site: Site, path: Path) -> Told:
     """Series that share their settings are read in one pass."""
     requests: dict[str, tuple[FileFormat, list[Wanted]]] = {}
     for name, column in named_files(site)[path].items():
         form = site.series[name].file_format()
         _, wanted = requests.setdefault(form.model_dump_json(), (form, []))
         wanted.append(wanted_series(site, name, site.series[name].column and column))
-    columns: dict[str, Samples] = {}
+    told = Told({}, {})
     for form, wanted in requests.values():
         file = read_series_file(path, Request(wanted, form, site.timeline.zone, as_site_key))
         for name, *_ in wanted:
@@ -71,13 +83,15 @@ def read_named_file(site: Site, path: Path) -> dict[str, Samples]:
             check_plausible(site, name, file.found[name].samples, str(path))
         for note in file.notes:
             _log.warning("%s: %s", path, note)
-        columns |= file.columns
-    return columns
+        told.take(file)
+    return told
 
 
-def read_named_files(site: Site) -> dict[str, Samples]:
-    files = (read_named_file(site, path) for path in named_files(site))
-    return {name: samples for columns in files for name, samples in columns.items()}
+def read_named_files(site: Site) -> Told:
+    told = Told({}, {})
+    for path in named_files(site):
+        told.take(read_named_file(site, path))
+    return told
 
 
 def check_plausible(site: Site, name: str, samples: Samples, source: str) -> None:

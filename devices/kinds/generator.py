@@ -80,8 +80,10 @@ class CombinedHeatAndPower(Engine):
     """The share of the remaining waste heat that is recovered."""
     cooling_cop: Positive | None = None
     """If given, a built-in absorber turns all recovered heat into this much cooling per kWh."""
-    operation: Literal["optimised", "follow_thermal"] = "optimised"
-    """Run when it pays, or whenever and as far as there is a thermal load."""
+    operation: Literal["optimised", "heat_limited", "follow_thermal"] = "optimised"
+    """`optimised`: it runs when that pays. `heat_limited`: the same, but it turns down when its
+    heat has nowhere to go; for a site with no vent or store. `follow_thermal`: it runs whenever
+    and as far as there is a thermal load."""
 
     @model_validator(mode="after")
     def _check_energy(self) -> Self:
@@ -107,7 +109,7 @@ class CombinedHeatAndPower(Engine):
         return ("electricity", self.thermal_carrier)
 
     def meter_carrier(self) -> Carrier:
-        return self.thermal_carrier if self.operation == "follow_thermal" else "electricity"
+        return "electricity" if self.operation == "optimised" else self.thermal_carrier
 
     def meter_gain(self) -> float:
-        return self.thermal_kw_per_kw if self.operation == "follow_thermal" else 1.0
+        return 1.0 if self.operation == "optimised" else self.thermal_kw_per_kw

@@ -9,6 +9,8 @@ from devices.kinds.generator import CombinedHeatAndPower, Engine
 from simulator.plant.base import Physics
 
 _IDLE_FUEL_SHARE = 0.08
+# Below this, an engine with no minimum load stands for several, of which fewer are running.
+_LOWEST_STEADY_LOAD = 0.3
 _RUNNING_KW = 1e-6
 # The controller learns of a switch only with the next report.
 _SWITCH_TOLERANCE_S = 300
@@ -22,8 +24,9 @@ class EnginePhysics(Physics[Engine]):
         engine = self.kind
         power_kw = self._reachable_kw(self.told.get("power_kw", 0.0))
         full_fuel_kw = engine.capacity_kw / engine.electric_efficiency
-        idle_share = _IDLE_FUEL_SHARE if power_kw and not self.ideal else 0.0
         load = power_kw / engine.capacity_kw
+        running = float(load > 0) if engine.minimum_kw else min(load / _LOWEST_STEADY_LOAD, 1.0)
+        idle_share = 0.0 if self.ideal else _IDLE_FUEL_SHARE * running
         self._fuel_kw = full_fuel_kw * (idle_share + (1 - idle_share) * load)
         self.readings = {"power_kw": power_kw, "on": float(power_kw > 0), "fuel_kw": self._fuel_kw}
         if isinstance(engine, CombinedHeatAndPower):

@@ -9,6 +9,7 @@ from simulator.plant.base import Physics
 
 _LIMIT_TOLERANCE = 0.01
 _LEAST_EXCESS_KW = 0.1
+_METER_ERROR = 0.002
 
 
 class GridPhysics(Physics[Grid]):
@@ -29,19 +30,18 @@ class GridPhysics(Physics[Grid]):
         self._step_hours += self.tick.hours
         return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
 
-    def close_step(self, month: int, month_share: float) -> float:
+    def close_step(self, month: int, month_share: float, turnover_kwh: float) -> float:
         """Check the step's mean against the limits, and return what is charged on that mean.
 
         A part of a month bears its part of the peak charge, so that short runs compare fairly.
         """
         mean_kw = self._step_kwh / self._step_hours if self._step_hours else 0.0
         rise = self.conditions.get("import_price_rise", 0.0) * max(mean_kw, 0.0) * self._step_kwh
+        # A limit of zero can be kept only as well as the site's flows are measured.
+        slack_kw = _LEAST_EXCESS_KW + _METER_ERROR * turnover_kwh / (self._step_hours or 1.0)
         self._step_kwh = self._step_hours = 0.0
         limit_kw = self.kind.import_limit_kw if mean_kw > 0 else self.kind.export_limit_kw
-        if (
-            limit_kw is not None
-            and abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + _LEAST_EXCESS_KW
-        ):
+        if limit_kw is not None and abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + slack_kw:
             self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
         peak_kw, passed = self._months.get(month, (0.0, 0.0))
         self._months[month] = max(peak_kw, mean_kw), passed + month_share

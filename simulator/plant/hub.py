@@ -80,7 +80,8 @@ class Plant:
 
     def close_step(self, start_s: float, month: int, month_share: float) -> None:
         """Settle what is judged on a step's mean. A broken limit counts once a step."""
-        self.cost += sum(grid.close_step(month, month_share) for grid in self._connections.values())
+        for carrier, grid in self._connections.items():
+            self.cost += grid.close_step(month, month_share, self._turnover_kwh[carrier])
         for name, device in self._simulated.items():
             self.violations += [
                 Violation(start_s, name, what) for what in sorted(device.violations)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.live import alarm, iso, report, small_site, step, stored
+from tests.support.live import SERIES, alarm, iso, report, small_site, step, stored
 from tests.support.sites import HOUR_S, MONDAY_S
 from tests.support.wire import Tap, serving
 
@@ -62,3 +62,13 @@ def test_in_shadow_it_plans_and_logs_but_commands_nothing(tmp_path, mosquitto):
     assert (plan["shadow"], plan["commanded"], plan["status"]) == (True, [], "optimal")
     assert not [topic for topic in tap.seen if topic.endswith("setpoint")]
     assert [each.fields["shadow"] for each in stored(tmp_path, "setpoint")] == [1, 1]
+
+
+def test_scenarios_in_a_series_file_reach_the_live_plan(tmp_path, mosquitto):
+    rows = [f"2026-06-01T0{hour}:00Z,{kw},{kw}" for kw in (5, 15) for hour in range(6)]
+    (tmp_path / "demand.csv").write_text("\n".join(["time,scenario,demand", *rows]))
+    series = SERIES | {"demand": {"typical": 10, "file": "demand.csv"}}
+    site = small_site(tmp_path, series=series, uncertainty={"source": "given"})
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url) as service:
+        step(tap, 0)
+        assert service.decision.plan.outcomes["house"]["power_kw"].tolist() == [[5] * 6, [15] * 6]

@@ -38,6 +38,7 @@ devices:
     export_limit_kw: 0
   turbine:
     kind: chp
+    operation: heat_limited   # there is no vent
     capacity_kw: 500
     electric_efficiency: 0.3
     recovery_efficiency: 0.8
