@@ -89,9 +89,11 @@ def _carrier_columns(
 def _other_columns(site: Site, schedule: Schedule) -> Iterator[Column]:
     for name in (name for name in schedule if name in site.devices):
         for key, values in schedule[name].items():
-            if key in ("temperature_c", "position_kw"):
-                unit = "°C" if key == "temperature_c" else "kW bought ahead"
-                yield Column(wording.device_name(site, name), unit, values)
+            label = f"{wording.device_name(site, name)} {key.rpartition('.')[0]}".strip()
+            if key.endswith("temperature_c"):
+                yield Column(label, "°C", values)
+            elif key == "position_kw":
+                yield Column(label, "kW bought ahead", values)
 
 
 def _fitted(columns: Sequence[Column], width: int) -> Iterator[list[Column]]:

@@ -148,7 +148,9 @@ class LivePage:
             }
         ends_s = site.timeline.starts_of(steps + 1).tolist()
         for name, kind in site.devices.items():
-            for key in (kind.readings().keys() & _LEVELS) - readings[name].keys():
+            for key in (
+                k for k in kind.readings().keys() - readings[name].keys() if k.endswith(_LEVELS)
+            ):
                 levels = [level_at(service.history, site, name, key, end_s) for end_s in ends_s]
                 readings[name][key] = np.array(levels)
         return measured_course(site, steps, readings, series)

@@ -8,6 +8,7 @@ from controller.web.moment import Moment
 from controller.web.wording import IDLE_KW, number, power, price
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
+from devices.kinds.building import Building
 from devices.kinds.converter import Boiler, Converter
 from devices.kinds.generator import CombinedHeatAndPower, Engine
 from devices.kinds.grid import Grid
@@ -206,3 +207,20 @@ def _zone(kind: Zone, moment: Moment) -> str:
                 return f"{verb} just enough for its comfort limit of {number(edge_c, 1)} °C."
             return f"{verb} ahead of need, while {moment.worth(carrier)}."
     return f"Drifts within its comfort band of {number(low_c, 1)} to {number(high_c, 1)} °C."
+
+
+@reason.register
+def _building(kind: Building, moment: Moment) -> str:
+    margins_k = [
+        moment.given(zone.maximum_c) - moment.planned(kind.key(name, "temperature_c"))[0]
+        for name, zone in kind.zones.items()
+    ]
+    has_more_air = any(
+        moment.planned(kind.key(name, "air_flow_kg_s"))[0] > 1.05 * zone.minimum_air_flow_kg_s
+        for name, zone in kind.zones.items()
+    )
+    if min(margins_k) <= _NEAR_K:
+        return "Cools just enough to keep its warmest zone at the comfort limit."
+    if has_more_air:
+        return f"Cools and airs ahead of need, while {moment.worth('electricity')}."
+    return "Takes the least air, as its zones are within their comfort bands."

@@ -96,7 +96,10 @@ def buyer_reason(site: Site, name: str, tariffs: Tariffs, now_s: float) -> str |
     ]
     if site.strategy != "pricing" or not known:
         return None
-    return f"Decides for itself, at a price of {' and '.join(known)}."
+    way = (
+        "Is steered to its own least bill" if site.devices[name].limits() else "Decides for itself"
+    )
+    return f"{way}, at a price of {' and '.join(known)}."
 
 
 def bill_tables(site: Site, result: Mapping[str, Any], period: str) -> list[Table]:

@@ -118,17 +118,20 @@ class _Drawing:
 
     def temperatures(self) -> Chart:
         chart = self._new(at_ends=True)
-        for index, name in zip(range(_MOST_LINES), self._spaces(), strict=False):
-            curve = self._curve(partial(_total, [name], "temperature_c"))
+        for index, (name, key) in zip(range(_MOST_LINES), self._spaces(), strict=False):
+            curve = self._curve(partial(_total, [name], key))
+            label = f"{wording.device_name(self._site, name)} {key.rpartition('.')[0]}".strip()
             chart.band(wording.nth_colour(index), curve.low, curve.high)
-            chart.line(wording.device_name(self._site, name), wording.nth_colour(index), curve.mean)
+            chart.line(label, wording.nth_colour(index), curve.mean)
         return chart.chart("Indoor temperatures", "°C")
 
-    def _spaces(self) -> Iterator[str]:
+    def _spaces(self) -> Iterator[tuple[str, str]]:
+        """Each device and reading that is an indoor temperature."""
         for name, kind in self._site.devices.items():
-            known = ("temperature_c" in each.quantities.get(name, {}) for each in self._courses)
-            if any(known) and not isinstance(kind, Weather):
-                yield name
+            known = {key for each in self._courses for key in each.quantities.get(name, {})}
+            for key in sorted(known) if not isinstance(kind, Weather) else ():
+                if key.endswith("temperature_c"):
+                    yield name, key
 
     def _place_in_stack(self, name: str) -> int:
         """Sun and wind lie on the axis, where their spread is drawn; the balancers lie outside."""

@@ -43,7 +43,7 @@ def test_a_demo_fills_the_page_and_a_fault_raises_its_alarm(strategy, visit, tmp
     (example, device, parties), port = DEMOS[strategy], free_port()
     (tmp_path / "faults.yaml").write_text(f"- {{fault: silent, device: {device}, after_hours: 2}}")
     keys = {"web.port": port, "simulation.faults_file": str(tmp_path / "faults.yaml")}
-    keys |= {f"devices.{device}.label": MARKUP, "uncertainty.scenarios": 3}
+    keys |= {f"devices.{device}.label": MARKUP, "uncertainty.scenarios": 3, "control.gap": 0.05}
     flags = [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
     url = f"http://{LOOPBACK}:{port}/"
     with running("demo", example, "--no-browser", *flags) as demo:

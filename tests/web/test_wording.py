@@ -2,14 +2,21 @@
 
 # ruff: noqa: E501
 
+import re
+
 import pytest
 
 from controller.assets import make_assets
+from controller.site.loader import load_site
 from controller.strategies import make_solver
 from controller.timeline import Timeline
 from controller.web.charts import TimeChart
+from controller.web.course import planned_course
 from controller.web.moment import Moment
 from controller.web.reasons import reason
+from controller.web.site_charts import site_charts
+from hubkeeper.examples import write_example
+from hubkeeper.planning import pose_problem
 from tests.support.commands import hubkeeper
 from tests.support.sites import MONDAY_S, make_problem, write_site
 
@@ -67,6 +74,23 @@ def test_the_terminal_shows_each_carriers_balance_and_a_summary(tmp_path):
     assert ["Mon", "01:00", "7.0", "5.0", "-12.0", ".", "0.500"] in lines
     assert ["net", "kWh", "24.0", "0.0", "-24.0"] in lines
     assert ["Objective", "5.20", "EUR:"] in [line[:3] for line in lines]
+
+
+@pytest.mark.parametrize("example", ["multi-energy", "market", "community", "buildings"])
+def test_every_kind_in_the_examples_has_a_sentence_and_its_charts(example, tmp_path):
+    keys = {"horizon.hours": 3, "horizon.until": "hours"}
+    keys |= {"strategy": "dispatch", "pricing": None} if example == "buildings" else {}
+    site = load_site(write_example(example, tmp_path), keys)
+    problem, _ = pose_problem(site, None, "2026-07-01T13:00", certain=True)
+    plan = make_solver(site).plan(problem)
+    for name, kind in site.devices.items():
+        if kind.readings():
+            sentence = reason(kind, Moment(name, plan, problem, None, {}))
+            assert re.fullmatch(r"[A-Z][^.]*(\.\d[^.]*)*\.", sentence) and "nan" not in sentence
+            assert kind.kind != "building" or sentence.startswith(("Cools", "Takes the least air"))
+    titles = [chart.title for chart in site_charts(site, None, planned_course(plan, problem))]
+    assert {"Electricity", "Prices"} <= set(titles)
+    assert ("Indoor temperatures" in titles) == (example in ("multi-energy", "buildings"))
 
 
 def test_a_long_period_is_drawn_as_daily_means_on_the_local_clock():
