@@ -31,6 +31,7 @@ _WORTHWHILE_ERRORS = 15
 # Shares of the time.
 _SEARCH_SHARE = 0.5
 _LAST_SHARE = 0.9
+_TIPS = 2
 _BINARY_SECONDS = (1.5, 6.0, 24.0, 96.0)
 
 
@@ -126,15 +127,18 @@ class PriceSearch:
 
     def _tip(self, candidate: Candidate) -> Candidate:
         """Prices that earn less than promised leave some customer torn between replies, and so
-        earn what its solver happens to pick. Tip them a little, the better way."""
-        ways = []
-        for side in (1, -1):
-            prices = {}
-            for index in self._open:
-                band, own = self._game.tariffs[index].band, candidate.outcomes[index].prices
-                uneven = 0.1 + 0.1 * np.cos(np.arange(len(own))) ** 2
-                prices[index] = own + side * MARGIN * uneven * (own < band.cap)
-            ways.append(self._game.verify(prices, candidate, self._deadline))
+        earn what its solver happens to pick. Tip them a little, the best of a few ways."""
+        tariffs, random, ways = self._game.tariffs, np.random.default_rng(1), []
+        # A linearised customer misses its promise by its linearisation, which no tip mends.
+        torn = [index for index in self._open if not tariffs[index].is_linearised]
+        for _ in range(_TIPS):
+            tips = {index: random.uniform(-0.2, 0.2, len(tariffs[index].hours)) for index in torn}
+            for side in (MARGIN, -MARGIN):
+                prices = {}
+                for index, tip in tips.items():
+                    own = candidate.outcomes[index].prices
+                    prices[index] = own + side * tip * (own < tariffs[index].band.cap)
+                ways.append(self._game.verify(prices, candidate, self._deadline))
         return min(ways, key=lambda each: each.cost)
 
     def _tighten(self) -> None:

@@ -64,10 +64,8 @@ def band_for(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> 
     # A band of shares around a wholesale price turns over where that price is negative.
     around_one_series = low.series and low.series == high.series
     floor, cap = (np.minimum(*ends), np.maximum(*ends)) if around_one_series else ends
-    matched = np.zeros(len(cap), dtype=bool)
-    if grid and any(customers_of(site)[name].buys_outside() for name in names):
-        outside = lookup(grid.import_price)
-        matched, cap = outside <= cap, np.minimum(cap, outside)
+    outside = _outside_prices(site, carrier, names, lookup)
+    matched, cap = outside <= cap, np.minimum(cap, outside)
     return Band(
         np.minimum(floor, cap), cap, matched, None if rules.fixed_price else rules.average_price
     )
@@ -77,6 +75,14 @@ def standing_prices(site: Site, carrier: Carrier, names: list[str], lookup: Look
     """What is charged where no price was published. Each step's depends on that step alone."""
     rules, band = settings_of(site).rules(carrier), band_for(site, carrier, names, lookup)
     if rules.reference_price and not rules.fixed_price:
-        reference = lookup(rules.reference_price)
-        return np.where(band.matched, np.minimum(reference, band.cap), reference)
+        outside = _outside_prices(site, carrier, names, lookup)
+        return np.asarray(np.minimum(lookup(rules.reference_price), outside))
     return band.cap if band.average is None else np.minimum(band.cap, band.average)
+
+
+def _outside_prices(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> Floats:
+    """Above these, one of the customers would buy elsewhere."""
+    connection, customers = site.connection(carrier), customers_of(site)
+    if connection and any(customers[name].buys_outside() for name in names):
+        return lookup(connection[1].import_price)
+    return np.array(np.inf)

@@ -19,7 +19,7 @@ from controller.planning.problem import Problem
 from controller.planning.readout import concessions_of
 from controller.planning.template import Template
 from controller.pricing.choice import Reply, pose_choice, solve_choice
-from controller.pricing.rules import Band, band_for, price_groups, settings_of
+from controller.pricing.rules import Band, band_for, price_groups, settings_of, standing_prices
 from controller.site.model import Site
 from devices.fields import Carrier
 
@@ -190,7 +190,9 @@ def _fit_caps(tariff: Tariff, problem: Problem) -> None:
     if not (settings.bill_cap and rules.reference_price) or rules.fixed_price:
         return
     tariff.lowest = tariff.answer(band.floor)
-    reference = tariff.answer(problem.expected(rules.reference_price) / problem.usual_price)
+    names = [name for account in tariff.accounts for name in account.names]
+    standing = standing_prices(problem.site, tariff.carrier, names, problem.expected)
+    reference = tariff.answer(standing / problem.usual_price)
     costs = [[r.total_costs for r in each.replies] for each in (reference, tariff.lowest)]
     for account, wanted, least in zip(tariff.accounts, *costs, strict=True):
         account.cost_cap = np.maximum(wanted, least)

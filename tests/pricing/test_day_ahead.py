@@ -124,6 +124,12 @@ def test_under_the_bill_cap_nobody_does_worse_than_on_the_reference_tariff():
     assert plan.objective > 4 * 12 + 4 * 20 + 1
 
 
+def test_a_reference_tariff_above_the_outside_price_counts_as_that_price():
+    rules = {"electricity": {"reference_price": 7}}
+    plan = sell({"shop": SHOP | {"line_limit_kw": 15}}, cap=[4], carriers=rules, bill_cap=True)
+    assert (prices_of(plan), plan.objective) == ([4], approx(48, rel=1e-4))
+
+
 def test_a_cap_that_even_the_floor_breaks_is_owned_up_to():
     rules = {"electricity": {"minimum_price": 3, "average_price": 2}}
     plan = sell({"shop": SHOP}, carriers=rules)
