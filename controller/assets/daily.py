@@ -16,6 +16,7 @@ from devices.instants import HOUR_S
 DEBT_WEIGHT = 0.05
 _CLOCK_CHANGE_S = HOUR_S
 _MASKS = 3
+_UNREMARKABLE_KWH = 0.5
 
 
 def require_daily_energy(
@@ -37,6 +38,7 @@ def require_daily_energy(
             f"day_{side}",
             lambda _: DEBT_WEIGHT,
             f"{name} gets up to {{amount}} kWh {side} than its daily energy",
+            _UNREMARKABLE_KWH,
             size=days,
         )
         for side in ("less", "more")

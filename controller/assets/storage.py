@@ -18,6 +18,8 @@ _TIE_BREAK = 1e-4
 _PRICE_TOLERANCE = 2e-3
 # A share of the penalty price: more than foresight could gain, and far less than unmet demand.
 _STRAY_SHARE = 3e-3
+# A share of the capacity, by which a store that follows the meter often misses its end level.
+_END_TOLERANCE = 0.03
 
 
 class StorageAsset(Asset[Storage]):
@@ -127,6 +129,7 @@ class StorageAsset(Asset[Storage]):
                 f"end_{side}",
                 lambda problem: 0.0 if problem.hindsight else 0.05,
                 f"{self.name} ends {{amount}} kWh {side} its end level, as near as it can get",
+                _END_TOLERANCE * self.kind.capacity_kwh,
                 size=1,
             )[0]
             for side in ("below", "above")
