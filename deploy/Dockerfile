@@ -3,7 +3,7 @@
 FROM python:3.11.13-slim-bookworm AS build
 RUN python -m venv /opt/hubkeeper
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY devices devices
 COPY controller controller
 COPY simulator simulator

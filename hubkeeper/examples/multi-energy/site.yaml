@@ -1,4 +1,4 @@
-# A campus with power, heat and cooling, and one of every kind of device.
+# A campus with power, heat and cooling, and every kind of plant.
 # Units are in the keys' names, and prices are per kWh. After a change: hubkeeper check site.yaml
 version: 1
 id: campus
