@@ -22,6 +22,8 @@ from controller.pricing.refining import RefiningSolver
 from controller.pricing.sales import OpenTariff, Ports
 
 _MOST_ROUNDS = 3
+# A short run goes without a start, so that HiGHS spends it on finding other prices.
+_SHORT_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -135,11 +137,8 @@ def solve_part(part: Part) -> Finding:
         program = replace(
             part.pairs.with_binaries(solver.program), offset=part.tolerance * 1e4 - least
         )
-        if (
-            found := solve_integer(
-                program, deadline, 0.5e-4, _start(solver.program, part.pairs, last)
-            )
-        ) is None:
+        start = _start(solver.program, part.pairs, last) if part.binary_s > _SHORT_S else None
+        if (found := solve_integer(program, deadline, 0.5e-4, start)) is None:
             break
         least, values = max(least, found.bound - program.offset), found.values
         reached = found.objective - program.offset

@@ -28,6 +28,8 @@ _JOINT_DECISIONS = 2400
 # Shares of the objective: at the least, and for each unit of the site's gap.
 _LEAST_TANGENT_ERROR, _TANGENT_ERROR = 1e-6, 0.003
 _WORTHWHILE_ERRORS = 15
+# A relaxation this far ahead leaves many local optima, so a slower penalty gets a try too.
+_WIDE_OPEN = 0.015
 # Shares of the time.
 _SEARCH_SHARE = 0.5
 _LAST_SHARE = 0.9
@@ -86,7 +88,7 @@ class PriceSearch:
             self._tighten()
 
     def _search(self, deadline: float) -> None:
-        """From three starts: the highest prices, the relaxation's, and a penalised relaxation's."""
+        """From the highest prices, the relaxation's, and those of penalised relaxations."""
         self._offer({}, deadline)
         if (relaxed := self._relax(deadline)) is None:
             return
@@ -94,6 +96,9 @@ class PriceSearch:
         if self.best.cost - solution.objective > self._least_gain:
             self._offer(joint.prices(solution.values), deadline)
             values = penalise(joint, solver, solution.values, self._tolerance)
+            self._offer(joint.prices(values), deadline)
+        if self.best.cost - solution.objective > _WIDE_OPEN * self._size:
+            values = penalise(joint, solver, solution.values, self._tolerance, growth=1.6)
             self._offer(joint.prices(values), deadline)
 
     def _relax(self, deadline: float) -> tuple[Joint, RefiningSolver, Solution] | None:

@@ -16,8 +16,7 @@ from controller.pricing.refining import RefiningSolver
 _ZERO = 1e-7
 _MOST_PIVOTS = 40
 _FRUITLESS_PIVOTS = 2
-_FIRST_WEIGHT = 0.02
-_MOST_DOUBLINGS = 14
+_FIRST_WEIGHT, _LAST_WEIGHT = 0.02, 200.0
 # For each unit of price by which a customer is left short of a clear preference.
 _TIE_COST = 1e5
 _TIE_ROUNDS = 3
@@ -52,17 +51,19 @@ def pivot(joint: Joint, tolerance: float, deadline: float) -> tuple[Solution, Fl
     return replace(best, values=values, objective=objective), opened
 
 
-def penalise(joint: Joint, solver: RefiningSolver, start: Floats, tolerance: float) -> Floats:
-    """From the relaxation's optimum, charge for the pairs' products, linearised, at a doubling
+def penalise(
+    joint: Joint, solver: RefiningSolver, start: Floats, tolerance: float, growth: float = 2.0
+) -> Floats:
+    """From the relaxation's optimum, charge for the pairs' products, linearised, at a growing
     weight until they vanish."""
     pairs, values, width = joint.pairs, start, len(start)
-    for weight in _FIRST_WEIGHT * 2.0 ** np.arange(_MOST_DOUBLINGS):
+    for weight in np.exp(np.arange(*np.log([_FIRST_WEIGHT, _LAST_WEIGHT, growth]))):
         if pairs.products(values) <= tolerance:
             break
         charges = np.bincount(pairs.switch, pairs.slacks(values), width)
         charges += np.bincount(pairs.column, pairs.sign * values[pairs.switch].clip(min=0), width)
         solver.set_costs(joint.program.costs + weight * charges)
-        if (solution := solver.solve(rounds=2)) is None:
+        if (solution := solver.solve(rounds=1)) is None:
             break
         values = solution.values
     return values
