@@ -27,6 +27,8 @@ class Job(BaseModel, frozen=True):
     done_s: float = 0.0
     started_s: float | None = None
     is_simulated: bool = False
+    is_requested: bool = False
+    """Whether a message made or changed it, so that the site file has no more say."""
 
     @property
     def left_s(self) -> float:
@@ -40,6 +42,9 @@ class Job(BaseModel, frozen=True):
 
     def is_open(self, time_s: float) -> bool:
         return self.left_s > 0 and time_s < self.given_up_s
+
+    def continuing(self, old: "Job") -> Self:
+        return self.model_copy(update={"done_s": old.done_s, "started_s": old.started_s})
 
     def run_for(self, seconds: float, start_s: float) -> Self:
         started_s = start_s if self.started_s is None else self.started_s
@@ -55,6 +60,10 @@ class Queue(BaseModel):
     """As they were at `counted_s`. What came after is counted again at every plan, so that
     readings which arrive late are not lost."""
     counted_s: float
+    counted_work_s: float = 0.0
+    """What the meter had seen by `counted_s` in that step."""
+    heard: list[str] = []
+    """Marks of the messages that have been applied."""
     first_seen_s: float
     told_to_start_s: float | None = None
 
@@ -81,6 +90,23 @@ def daily_jobs(
                     length_s=length_s,
                     is_simulated=job.simulated,
                 )
+
+
+def with_daily(jobs: list[Job], daily: list[Job]) -> list[Job]:
+    by_id = {job.id: job for job in jobs}
+    for job in daily:
+        if not (old := by_id.get(job.id, job)).is_requested:
+            by_id[job.id] = job.continuing(old)
+    return list(by_id.values())
+
+
+def with_request(jobs: list[Job], job: Job, received_s: float) -> list[Job]:
+    """It takes the place of the job with its id, and that job's progress if that is not over."""
+    old = next((each for each in jobs if each.id == job.id), job)
+    is_over = old.deadline_s <= (received_s if old.left_s else job.earliest_s)
+    if job.length_s and not is_over:
+        job = job.continuing(old)
+    return [*(each for each in jobs if each.id != job.id), job]
 
 
 def job_topics(site: Site) -> dict[str, list[str]]:
@@ -111,8 +137,9 @@ def _share_out(jobs: list[Job], start_s: float, end_s: float, worked_s: float) -
     advanced = []
     for job in jobs:
         if worked_s > 0 and job.is_open(start_s) and job.earliest_s < end_s:
-            taken_s = min(worked_s, job.left_s)
-            job, worked_s = job.run_for(taken_s, max(start_s, job.earliest_s)), worked_s - taken_s
+            before_s = max(job.earliest_s - start_s, 0.0)
+            taken_s = min(worked_s, job.left_s, end_s - job.earliest_s if before_s else worked_s)
+            job, worked_s = job.run_for(taken_s, start_s + before_s), worked_s - taken_s
         advanced.append(job)
     return advanced
 

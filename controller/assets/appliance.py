@@ -110,9 +110,10 @@ class ApplianceAsset(Asset[Appliance]):
             return []
         queue = Queue.model_validate(note)
         jobs, told_s = by_urgency(queue.jobs), queue.told_to_start_s
-        if told_s and jobs and not self.kind.interruptible:
+        if told_s and not self.kind.interruptible:
             # It was told to start, and the meter has yet to show it.
-            jobs[0] = jobs[0].run_for(min(now_s - told_s, jobs[0].left_s), told_s)
+            for place in [p for p, job in enumerate(jobs) if job.earliest_s <= told_s + 1][:1]:
+                jobs[place] = jobs[place].run_for(min(now_s - told_s, jobs[place].left_s), told_s)
         return jobs
 
     def usual_kw(self, problem: Problem) -> Floats:

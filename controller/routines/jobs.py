@@ -1,12 +1,22 @@
 """Takes jobs from the site file and from members, and follows their progress on the meters."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.jobs import JOBS_NOTE, Job, Queue, advance, daily_jobs, job_topics
+from controller.jobs import (
+    JOBS_NOTE,
+    Job,
+    Queue,
+    advance,
+    daily_jobs,
+    job_topics,
+    with_daily,
+    with_request,
+)
 from controller.loop.decision import Decision, Situation
 from controller.observations import Letter, Observations
 from controller.planning.problem import Problem
@@ -14,9 +24,18 @@ from controller.routines.base import Routine
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
 from devices.jobs import JobRequest
 from devices.kinds.appliance import Appliance
+from devices.kinds.market import Market
 from devices.messages import Alarm, Message
 
 _REFUSAL_SHOWN_S = HOUR_S
+# Longer than a daily job's window, or one that a message replaced would come back.
+_REQUEST_KEPT_S = 2 * DAY_S
+
+
+class Request(NamedTuple):
+    job: Job
+    received_s: float
+    mark: str
 
 
 class JobsRoutine(Routine):
@@ -50,19 +69,28 @@ class JobsRoutine(Routine):
     ) -> tuple[dict[str, Any], list[Alarm]]:
         timeline, horizon = self.site.timeline, problem.horizon
         now_s, end_s = float(horizon.starts_s[0]), float(horizon.ends_s[-1])
+        if any(self.site.devices_of(Market)):  # Bids must cover all of tomorrow's jobs.
+            end_s = max(end_s, timeline.at_local_time(now_s, days=2))
         requested, alarms = self._requested(observations, now_s)
         remembered, note = problem.notes.get(JOBS_NOTE, {}), {}
         fresh = {"counted_s": timeline.start_of(horizon.first_step), "first_seen_s": now_s}
         for name, appliance in self.site.devices_of(Appliance):
             queue = Queue.model_validate(remembered.get(name, fresh))
+            queue.counted_s = min(queue.counted_s, now_s)  # The clock may have been set back.
             start_s = max(queue.counted_s, queue.first_seen_s, now_s - 2 * DAY_S)
             daily = [
                 j for j in daily_jobs(appliance, timeline, start_s, end_s) if not j.is_simulated
             ]
-            for job in (*daily, *requested.get(name, ())):
-                if job.given_up_s > queue.counted_s:
-                    _put(queue.counted, job)
-            queue = self._follow(name, appliance, queue, observations, now_s)
+            queue.counted = with_daily(queue.counted, daily)
+            requests, heard = requested.get(name, []), set(queue.heard)
+            for job, received_s, _ in (each for each in requests if each.mark not in heard):
+                # What was drawn before a message belongs to the jobs as they were. But a silent
+                # meter has yet to say what that was.
+                if name not in problem.dropped_out:
+                    queue = self._count(name, queue, observations, min(received_s, now_s))
+                queue.counted = with_request(queue.counted, job, received_s)
+            queue.heard = [request.mark for request in requests]
+            queue = self._follow(name, queue, observations, now_s)
             # Until its window opens, a daily job follows the site file.
             queue.counted = [j for j in queue.counted if j.earliest_s <= now_s or j not in daily]
             alarms += self._overdue(name, queue, now_s)
@@ -71,20 +99,21 @@ class JobsRoutine(Routine):
 
     def _requested(
         self, observations: Observations, now_s: float
-    ) -> tuple[dict[str, list[Job]], list[Alarm]]:
-        jobs: dict[str, list[Job]] = {}
+    ) -> tuple[dict[str, list[Request]], list[Alarm]]:
+        requests: dict[str, list[Request]] = {}
         refusals = {}
         for topic, names in job_topics(self.site).items():
             for letter in observations.letters.get(topic, ()):
                 try:
                     name, job = self._job_of(letter, names)
-                    _put(jobs.setdefault(name, []), job, job.earliest_s == letter.received_s)
+                    mark = f"{letter.received_s:.0f} {zlib.crc32(letter.message.encode()):x}"
+                    requests.setdefault(name, []).append(Request(job, letter.received_s, mark))
                 except ValueError as error:
                     if now_s - letter.received_s <= _REFUSAL_SHOWN_S:
                         refusals[topic] = Alarm(
                             code="job_refused", subject=topic, message=str(error), since=now_s
                         )
-        return jobs, list(refusals.values())
+        return requests, list(refusals.values())
 
     def _job_of(self, letter: Letter, names: list[str]) -> tuple[str, Job]:
         request = letter.message
@@ -102,55 +131,51 @@ class JobsRoutine(Routine):
             raise ValueError(f"{refused}: its deadline has passed.")
         earliest_s = max(request.start or 0.0, letter.received_s)
         return name, Job(
-            id=request.id, earliest_s=earliest_s, deadline_s=request.until, length_s=hours * HOUR_S
+            id=request.id,
+            earliest_s=earliest_s,
+            deadline_s=request.until,
+            length_s=hours * HOUR_S,
+            is_requested=True,
         )
 
-    def _follow(
-        self,
-        name: str,
-        appliance: Appliance,
-        queue: Queue,
-        observations: Observations,
-        now_s: float,
-    ) -> Queue:
-        timeline = self.site.timeline
-        first = timeline.step_of(max(queue.counted_s, now_s - 2 * DAY_S))
-        steps = np.arange(first, timeline.step_of(now_s) + 1)
+    def _count(self, name: str, queue: Queue, observations: Observations, until_s: float) -> Queue:
+        """The queue with its count brought forward to `until_s`."""
+        if until_s <= queue.counted_s:
+            return queue
+        timeline, appliance = self.site.timeline, self.site.devices[name]
+        assert isinstance(appliance, Appliance)
+        first = timeline.step_of(max(queue.counted_s, until_s - 2 * DAY_S))
+        steps = np.arange(first, timeline.step_of(until_s) + 1)
         means_kw = observations.step_means(name, "power_kw", steps, least_share=1e-6)
         shares = (np.nan_to_num(means_kw) / appliance.capacity_kw).clip(min=0)
-        jobs, counted, counted_s = queue.counted, queue.counted, queue.counted_s
+        jobs, seen_s = queue.counted, 0.0
         for start_s, share in zip(timeline.starts_of(steps).tolist(), shares.tolist(), strict=True):
-            end_s = min(start_s + timeline.step_s, now_s)
-            jobs = advance(jobs, appliance.interruptible, start_s, end_s, share * (end_s - start_s))
-            if end_s <= now_s - DAY_S:
-                counted, counted_s = jobs, end_s
-        told_s = queue.told_to_start_s
+            end_s = min(start_s + timeline.step_s, until_s)
+            seen_s = share * (end_s - start_s)
+            worked_s = max(seen_s - queue.counted_work_s * (start_s < queue.counted_s), 0.0)
+            span_s = max(start_s, queue.counted_s), end_s
+            jobs = advance(jobs, appliance.interruptible, *span_s, worked_s)
+        kept = [j for j in jobs if j.given_up_s + _REQUEST_KEPT_S * j.is_requested > until_s]
+        return queue.model_copy(
+            update={"counted": kept, "counted_s": until_s, "counted_work_s": seen_s}
+        )
+
+    def _follow(self, name: str, queue: Queue, observations: Observations, now_s: float) -> Queue:
+        timeline, told_s = self.site.timeline, queue.told_to_start_s
+        settled_s = timeline.start_of(timeline.step_of(now_s - DAY_S))
+        queue = self._count(name, queue, observations, settled_s)
+        jobs = self._count(name, queue, observations, now_s).counted
         awaited = told_s and now_s - told_s < self.site.control.stale_minutes * MINUTE_S
         begun = told_s and any(j.started_s and j.started_s + j.done_s > told_s for j in jobs)
-        return Queue(
-            jobs=[job for job in jobs if job.is_open(now_s)],
-            counted=[job for job in counted if job.given_up_s > counted_s],
-            counted_s=counted_s,
-            first_seen_s=queue.first_seen_s,
-            told_to_start_s=told_s if awaited and not begun else None,
-        )
+        queue.jobs = [job for job in jobs if job.is_open(now_s)]
+        queue.told_to_start_s = told_s if awaited and not begun else None
+        return queue
 
     def _overdue(self, name: str, queue: Queue, now_s: float) -> Iterator[Alarm]:
         for job in [job for job in queue.jobs if job.deadline_s < now_s][:1]:
             due, hours = self.site.timeline.local_text(job.deadline_s), job.left_s / HOUR_S
             message = f"The job {job.id!r} of {name} was due {due}, and still needs {hours:.2g} h."
             yield Alarm(code="job_overdue", subject=name, message=message, since=job.deadline_s)
-
-
-def _put(jobs: list[Job], job: Job, opens_at_once: bool = False) -> None:
-    """Add a job, or replace its older version. An id may be used again after its deadline."""
-    for index, old in enumerate(jobs):
-        if old.id == job.id and job.earliest_s < old.deadline_s and old.earliest_s < job.deadline_s:
-            earliest_s = min(old.earliest_s, job.earliest_s) if opens_at_once else job.earliest_s
-            kept = {"done_s": old.done_s, "started_s": old.started_s, "earliest_s": earliest_s}
-            jobs[index] = job.model_copy(update=kept)
-            return
-    jobs.append(job)
 
 
 ROUTINE = JobsRoutine

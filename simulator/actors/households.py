@@ -11,6 +11,8 @@ from simulator.plant.appliance import AppliancePhysics, Chore
 from simulator.rig import Rig
 from simulator.world import World
 
+_NOTHING_KWH = 1e-3
+
 
 class Households(Actor):
     def __init__(self, world: World, rig: Rig) -> None:
@@ -23,6 +25,8 @@ class Households(Actor):
         }
         self._start_s = rig.now_s
         self._loaded: set[tuple[str, str]] = set()
+        self._chores: dict[tuple[str, str], tuple[Chore, float]] = {}
+        """The last of each appliance and id, with all that it needs."""
 
     def applies(self) -> bool:
         return bool(self._appliances)
@@ -43,26 +47,35 @@ class Households(Actor):
         for topic, names in self._topics.items():
             for name in names:
                 for job in daily_jobs(self._appliances[name].kind, self.site.timeline, *span_s):
+                    if (name, job.id) in self._loaded:
+                        continue
                     times = {"start": job.earliest_s, "until": job.deadline_s}
                     request = JobRequest(
                         id=job.id, device=name, hours=job.length_s / HOUR_S, **times
                     )
-                    if self._load(name, request) and job.is_simulated:
+                    self._load(name, request)
+                    if job.is_simulated:
                         letters.append((topic, request))
         return letters
 
-    def _load(self, name: str, request: JobRequest) -> bool:
-        """False if the appliance has had this job before."""
-        appliance = self._appliances[name]
+    def _load(self, name: str, request: JobRequest) -> None:
+        """It replaces the job with its id, which keeps what it has had unless it is over."""
+        appliance, now_s, key = self._appliances[name], self.rig.now_s, (name, request.id)
         energy_kwh = request.hours_at(appliance.kind.capacity_kw) * appliance.kind.capacity_kw
-        if not energy_kwh:
-            appliance.waiting = [chore for chore in appliance.waiting if chore.id != request.id]
-        if (name, request.id) in self._loaded or not energy_kwh:
-            return False
-        self._loaded.add((name, request.id))
-        earliest_s = max(request.start or 0.0, self.rig.now_s)
-        appliance.waiting.append(Chore(request.id, earliest_s, request.until, energy_kwh))
-        return True
+        chore = Chore(request.id, max(request.start or 0.0, now_s), request.until, energy_kwh)
+        if key in self._chores:
+            old, needed_kwh = self._chores.pop(key)
+            appliance.waiting = [each for each in appliance.waiting if each is not old]
+            if old.deadline_s > (chore.earliest_s if old.finished_s else now_s):
+                chore.left_kwh -= needed_kwh - old.left_kwh
+                chore.started_s = old.started_s
+        self._loaded.add(key)
+        if energy_kwh:
+            self._chores[key] = chore, energy_kwh
+            if chore.left_kwh > _NOTHING_KWH:
+                appliance.waiting.append(chore)
+            else:
+                chore.finished_s = now_s
 
     def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
         chores = [
