@@ -18,8 +18,8 @@ class Book(BaseModel):
     """Those that were bid and are not yet over, in order."""
     open_from_s: float = 0.0
     """From here on the gate has not closed, so a plan may still choose its positions."""
-    shadow: bool = False
-    """Whether the bids were only planned, and bind nobody."""
+    shadow_from_s: float | None = None
+    """From here on the positions were only planned, and bind nobody."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:

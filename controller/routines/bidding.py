@@ -60,10 +60,13 @@ class Bidding(Routine):
     def before_plan(self, situation: Situation, solver: Solver) -> Situation:
         if (problem := situation.prepared.get(_PROBLEM)) is None:
             return situation
+        problem = replace(problem, notes=situation.problem.notes)  # With later routines' notes.
         plan = solver.plan(problem, _DEADLINE_SHARE * self.site.control.deadline_s)
         book, now_s = Book.of(problem), situation.now_s
         positions = self._positions(plan, book.open_from_s)
         book.positions += positions
+        if self.site.control.mode == "shadow":
+            book.shadow_from_s = book.shadow_from_s or positions[0].start
         bids = Bids(issued=now_s, gate_closure=self._gate_s(now_s), positions=positions)
         situation = situation.with_note(BOOK_NOTE, book.model_dump(mode="json"))
         return replace(situation, prepared=situation.prepared | {_BIDS: bids})
@@ -95,12 +98,12 @@ class Bidding(Routine):
 
     def _book(self, problem: Problem, now_s: float) -> Book:
         held, shadow = Book.of(problem), self.site.control.mode == "shadow"
-        positions = [] if held.shadow and not shadow else held.positions
+        void_from_s = (None if shadow else held.shadow_from_s) or np.inf
         days = 1 if now_s < self._gate_s(now_s) else 2
         return Book(
-            positions=[position for position in positions if position.until > now_s],
+            positions=[each for each in held.positions if now_s < each.until <= void_from_s],
             open_from_s=self.site.timeline.at_local_time(now_s, days=days),
-            shadow=shadow,
+            shadow_from_s=held.shadow_from_s if shadow else None,
         )
 
     def _positions(self, plan: Plan, from_s: float) -> list[Position]:

@@ -3,6 +3,8 @@
 import pytest
 from pytest import approx
 
+from controller.loop.step import ControlStep
+from controller.strategies import make_solver
 from devices.errors import InputError
 from tests.support.live import alarm, iso, small_site, step
 from tests.support.loops import Run
@@ -67,6 +69,28 @@ def test_bids_are_made_once_before_the_gate_and_cleared_on_the_next_day():
     assert run.hours(24).plant.cost == approx(24 * 20 + 24 * (50 - 2 * 40))
     assert run.decisions[30].plan.schedule["market"]["real_time_kw"][0] == approx(-40)
     assert not run.alarms()
+
+
+def test_bids_cover_all_of_tomorrows_jobs():
+    wash = {"earliest": "18:00", "deadline": "19:00", "hours": 1}
+    washer = {"kind": "appliance", "capacity_kw": 2, "jobs": {"wash": wash}}
+    devices = DEVICES | {"market": MARKET | {"physical_only": True}, "washer": washer}
+    series = {"price": {"typical": 2, "simulated_variation": 0}}
+    site = make_site(devices, series=series, simulation={"ideal": True})
+    bids = Run(site, start_s=MONDAY_S + 10 * HOUR_S).hours(1).decisions[0].messages["bids"]
+    assert [each.power_kw for each in bids.positions] == approx([10] * 18 + [12] + [10] * 5)
+
+
+def test_a_spell_in_shadow_mode_voids_only_the_bids_that_were_made_in_it():
+    run = closed_loop(10).hours(1)
+    state, live = run.decisions[0].state, run.loop.site
+    shadow = make_site(DEVICES, series={"price": {"typical": 2}}, control={"mode": "shadow"})
+    for site, hour, bids in ((shadow, 11, 0), (live, 11.5, 0), (shadow, 34, 1), (live, 35, 1)):
+        step = ControlStep(site, make_solver(site))
+        decision = step(state, run.loop.observations, MONDAY_S + hour * HOUR_S)
+        state = decision.state
+        assert ("bids" in decision.messages) == bids
+    assert decision.plan.schedule["market"]["position_kw"][0] == approx(50)
 
 
 def test_a_missed_gate_leaves_no_position_and_says_so():
