@@ -10,7 +10,11 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.community.ownership import Ownership, ownership
-from controller.settlement.community_flows import CommunityFlows, community_flows
+from controller.settlement.community_flows import (
+    CommunityFlows,
+    community_flows,
+    infer_silent_meters,
+)
 from controller.settlement.ledger import Ledger
 from controller.settlement.running_costs import running_costs
 from controller.settlement.statement import Line, Settlement, Span, Statement, apportion, cents
@@ -18,6 +22,9 @@ from controller.settlement.tariff import Tariff
 from controller.sharing.excess import worst_excess
 from controller.sharing.rules import split
 from controller.sharing.wording import stability
+from devices.fields import CARRIERS
+
+_NOTABLE_KWH = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ def settle(ledger: Ledger) -> Settlement:
     site, owners, hours = ledger.site, ownership(ledger.site), ledger.steps.hours
     settings, connection = owners.settings, site.connection("electricity")
     assert connection, "the site's checks demand one"
+    infer_silent_meters(ledger)
     flows, tariff = community_flows(ledger, owners), Tariff.of(connection[1], ledger)
     billed_kw = flows.billed_kw(owners.shares)
     game = tariff.with_cut(settings.operator.price_cut).game(billed_kw, owners.shares)
@@ -62,6 +70,12 @@ def settle(ledger: Ledger) -> Settlement:
         remarks.append(
             "At times export paid more than import cost, so no rule is sure to be stable."
         )
+    remarks += [
+        f"Members gave {carrier} to others for nothing, since community.operator has no "
+        f"{carrier}_price."
+        for carrier in CARRIERS[1:]
+        if carrier not in settings.operator.fees() and _gives(flows.nets_kw[carrier][:-1], hours)
+    ]
     figures = {
         "rule": settings.rule,
         "worst_excess": round(excess.amount, 6),
@@ -73,6 +87,12 @@ def settle(ledger: Ledger) -> Settlement:
     }
     statements.append(Statement("operator", "operator", "The operator", operator, estimated))
     return Settlement(statements, remarks, figures)
+
+
+def _gives(nets_kw: Floats, hours: Floats) -> bool:
+    """Whether a member made more than it used, while another did the opposite."""
+    nets_kwh = nets_kw @ hours
+    return bool(nets_kwh.min() < -_NOTABLE_KWH and nets_kwh.max() > _NOTABLE_KWH)
 
 
 def _thermal_fees(ledger: Ledger, owners: Ownership, flows: CommunityFlows) -> list[Charge]:

@@ -38,6 +38,7 @@ class Ledger:
             lambda: np.zeros((2, len(self.steps)))
         )
         self._estimated: dict[str, Flags] = {}
+        self._inferred: dict[tuple[str, str], Floats] = {}
 
     @classmethod
     def read(cls, history: History, site: Site, start_s: float, end_s: float) -> Self:
@@ -78,7 +79,16 @@ class Ledger:
         slots = (timeline.local_s(self.steps.starts_s) % DAY_S // timeline.step_s).astype(int)
         counts, overall = np.bincount(slots, is_seen), means.sum() / max(is_seen.sum(), 1)
         usual = np.where(counts > 0, np.bincount(slots, means) / counts.clip(min=1), overall)
-        return np.asarray(np.where(is_seen, means, usual[slots]))
+        inferred = self._inferred.get((device, name), np.nan)
+        return np.where(is_seen, means, np.where(np.isnan(inferred), usual[slots], inferred))
+
+    def is_silent(self, device: str, name: str) -> Flags:
+        """The steps with no reading at all."""
+        return np.asarray(self._sums.get((device, name), np.zeros((2, len(self.steps))))[1] <= 0)
+
+    def infer(self, device: str, name: str, means: Floats) -> None:
+        """Better estimates for its silent steps than its usual values; NaN where there is none."""
+        self._inferred[device, name] = means
 
     def flows_kw(self, device: str) -> dict[Carrier, Floats]:
         """What it put into each carrier. The nameplate stands in for a side with no meter."""

@@ -169,3 +169,20 @@ def test_statements_from_a_run_over_mqtt_add_up_to_the_plants_bill(tmp_path, mos
     assert plant["violations"] == 0
     assert lines(members[1], "energy_kwh")["energy_own"] > 0
     assert sum(each["bill"] for each in members) == approx(plant["cost"], abs=0.011)
+
+
+@pytest.mark.parametrize(
+    "gap", [{"grid": [2, None]}, {"grid": [None, None]}, {"a.load": [10, None]}]
+)
+def test_a_single_silent_meter_is_worked_out_from_the_others(tmp_path, gap):
+    result = hubkeeper("settle", metered(tmp_path, METERS | gap), *PERIOD, "--json").json
+    a, b, operator = result["statements"]
+    assert (a["bill"], b["bill"], operator["profit"]) == (13.8, -7.2, 4.4)
+    assert {each["subject"] for each in operator["estimated"]} == set(gap)
+
+
+def test_heat_that_a_member_gives_with_no_price_is_remarked_on(tmp_path):
+    pump = {"kind": "heat_pump", "capacity_kw": 9, "cop": 3}
+    devices = PAIR | {"a.heat": HUB["a.heat"], "b.pump": pump}
+    site = metered(tmp_path, METERS | {"b.pump": [3, 3]}, devices, operator={})
+    assert "no heat_price" in hubkeeper("settle", site, *PERIOD, "--json").json["remarks"][-1]
