@@ -33,8 +33,8 @@ class GridAsset(Asset[Grid]):
 
     def formulate(self, equations: Equations) -> None:
         grid = self.kind
-        import_kw = equations.decide("import_kw", upper=partial(self._limit, grid.import_limit_kw))
-        export_kw = equations.decide("export_kw", upper=partial(self._limit, grid.export_limit_kw))
+        import_kw = equations.decide("import_kw", upper=partial(self._limit, "import"))
+        export_kw = equations.decide("export_kw", upper=partial(self._limit, "export"))
         equations.exclude(import_kw, export_kw)
         equations.supply(grid.carrier, lambda t: import_kw[t] - export_kw[t])
         equations.pay(lambda problem: problem.values(grid.import_price), lambda t: import_kw[t])
@@ -48,10 +48,15 @@ class GridAsset(Asset[Grid]):
         if grid.peak_price_per_kw:
             self._peak_charge(equations, import_kw)
 
-    def _limit(self, limit_kw: float | None, problem: Problem) -> float:
+    def _limit(self, way: str, problem: Problem) -> Floats | float:
+        limit_kw = self.kind.import_limit_kw if way == "import" else self.kind.export_limit_kw
         if problem.is_islanded(self.kind.carrier):
-            return 0.0
-        return _unreachable_kw(problem) if limit_kw is None else limit_kw
+            limit_kw = 0.0
+        if limit_kw is None:
+            return _unreachable_kw(problem)
+        if (room_kw := problem.scenarios.values.get(extra_room(self.name, way))) is None:
+            return limit_kw
+        return np.asarray((limit_kw + room_kw).clip(0, _unreachable_kw(problem)))
 
     def _peak_charge(self, equations: Equations, import_kw: Variable) -> None:
         """The peak runs on through each month, and is charged as far as it rises."""
@@ -86,6 +91,11 @@ class GridAsset(Asset[Grid]):
 
     def _paid_peak_kw(self, problem: Problem) -> Floats:
         return paid_peak_kw(problem, self.name, self.kind)
+
+
+def extra_room(connection: str, way: str) -> str:
+    """The series by which devices that are planned apart widen the limit on import or export."""
+    return f"room for {way} at {connection}"
 
 
 def paid_peak_kw(problem: Problem, name: str, grid: Grid) -> Floats:

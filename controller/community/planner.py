@@ -1,6 +1,7 @@
 """The `cooperative` strategy: the members plan for their least cost, and the hub serves them."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -15,6 +16,7 @@ from controller.planning.hub import balance_owner, formulate_hub
 from controller.planning.plan import Plan
 from controller.planning.planner import TEMPLATES_KEPT, Planner
 from controller.planning.problem import Problem
+from controller.planning.search import NoPlanError
 from controller.planning.template import Template, uncollected
 from controller.site.model import Site
 from devices.fields import CARRIERS
@@ -33,11 +35,16 @@ class CooperativePlanner:
     def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan:
         started, allowed_s = time.monotonic(), deadline_s or self._site.control.deadline_s
         template, posed = self._template(len(problem.horizon)), self._sides.members_problem(problem)
-        joint = JointPlan(template, posed, self._owners, started + _MEMBERS_SHARE * allowed_s)
-        members, hub = joint.plan(), None
-        if self._hub:
-            left_s = max(started + allowed_s - time.monotonic(), 1e-3)
-            hub = self._hub.plan(self._sides.hub_problem(problem, members), left_s)
+        deadline = started + allowed_s
+        joint, members, hub = self._both(problem, posed, deadline)
+        if hub and (members.concessions or hub.concessions) and self._sides.is_limited(problem):
+            # The connection's limits hold for both sides together. So see what the hub can do
+            # for what the members would like, and let them plan again within that.
+            with suppress(NoPlanError):
+                halfway = (time.monotonic() + deadline) / 2
+                *_, helping = self._both(problem, self._sides.beside_hub(posed, None), halfway)
+                posed = self._sides.beside_hub(posed, helping)
+                joint, members, hub = self._both(problem, posed, deadline)
         details, remarks = self._details(joint, posed), list[str]()
         if problem.notes.get(COMPARE_NOTE):
             comparison = Comparison(template, problem, self._owners, self._sides, self._hub)
@@ -45,6 +52,18 @@ class CooperativePlanner:
             details |= compared
         plan = _joined(members, hub, self._site)
         return replace(plan, details=details, remarks=remarks, seconds=time.monotonic() - started)
+
+    def _both(
+        self, problem: Problem, posed: Problem, deadline: float
+    ) -> tuple[JointPlan, Plan, Plan | None]:
+        """The members' plan for `posed`, and the hub's plan that serves it."""
+        template, now = self._template(len(problem.horizon)), time.monotonic()
+        joint = JointPlan(template, posed, self._owners, now + _MEMBERS_SHARE * (deadline - now))
+        members = joint.plan()
+        if not self._hub:
+            return joint, members, None
+        left_s = max(deadline - time.monotonic(), 1e-3)
+        return joint, members, self._hub.plan(self._sides.hub_problem(problem, members), left_s)
 
     @uncollected()
     def _compile(self, steps: int) -> Template:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from controller.arrays import Floats
+from controller.assets.grid import extra_room
 from controller.community.ownership import Ownership
+from controller.flows import flows_kw
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.site.model import Site
@@ -40,6 +42,28 @@ class Sides:
         buying, selling = map(problem.values, (self.grid.import_price, self.grid.export_price))
         cut = self._owners.settings.operator.price_cut * with_cut
         return _posed(problem, self.members, {_MEMBERS_PRICE: buying - cut * (buying - selling)})
+
+    def is_limited(self, problem: Problem) -> bool:
+        limits_kw = self.grid.import_limit_kw, self.grid.export_limit_kw
+        return limits_kw != (None, None) or problem.is_islanded("electricity")
+
+    def beside_hub(self, posed: Problem, hub: Plan | None) -> Problem:
+        """The members' problem with the room that this plan leaves at the connection. With no
+        plan, they have all the room that they want."""
+        import_kw = export_kw = np.array(np.inf)
+        if hub:
+            served_kw = hub.outcomes[from_hub("electricity")]["power_kw"]
+            import_kw = sum(
+                (
+                    flows_kw(self._site.devices[name], hub.outcomes[name]).get("electricity", 0.0)
+                    for name in sorted(self._owners.operators & hub.outcomes.keys())
+                ),
+                np.zeros_like(served_kw),
+            )
+            export_kw = -import_kw
+        rooms_kw = {"import": import_kw, "export": export_kw}
+        series = {extra_room(self.connection, way): kw for way, kw in rooms_kw.items()}
+        return _posed(posed, self.members, series)
 
     def hub_problem(self, problem: Problem, members: Plan, with_power: bool = True) -> Problem:
         """Without `with_power`, the hub serves only the members' thermal demand."""

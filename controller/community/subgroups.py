@@ -155,14 +155,18 @@ class Subgroups:
         return shares + (self.cost(everyone, solution) - shares.sum()) * self._shares, duals
 
     def _without_penalties(self, group: Subgroup, solution: Solution) -> tuple[Program, Solution]:
-        """A bound that had to give would put its penalty into the prices, so it is moved."""
+        """A bound that had to give, or is just about to, would put its penalty into the prices.
+        So the one is moved, and the other made firm."""
         program, values = group.program, solution.values
-        is_used = self._is_penalised[group.columns] & (abs(values) > ZERO)
-        if not is_used.any():
+        is_penalised = self._is_penalised[group.columns]
+        is_used = is_penalised & (abs(values) > ZERO)
+        reduced = program.costs - solution.row_duals @ program.rows.matrix(len(program))
+        if not (is_used | (is_penalised & (abs(reduced) < ZERO))).any():
             return program, solution
+        is_held = program.integer | (is_penalised & ~is_used)
         freed = replace(
-            program.with_fixed(program.integer, values[program.integer].round()),
-            costs=np.where(is_used, 0.0, program.costs),
+            program.with_fixed(is_held, values[is_held].round()),
+            costs=np.where(is_penalised, 0.0, program.costs),
         )
         freed.upper[is_used] = values[is_used] + 1e3 * ZERO
         again = solve_relaxed(freed, math.inf)

@@ -172,3 +172,39 @@ def test_a_flexible_load_gets_its_energy_in_its_window_on_each_day():
 def test_a_community_that_cannot_work_is_refused(devices, community, words):
     with pytest.raises(InputError, match=words):
         make_site(devices, **sections(**community))
+
+
+def test_no_penalty_gets_into_shares_or_prices_when_the_connection_is_too_small():
+    devices = PAIR | {
+        "grid": GRID | {"import_limit_kw": 2, "export_limit_kw": 1},
+        "b.pv": PAIR["b.pv"] | {"available_kw": {"00:00": 0, "01:00": 15}},
+        "a.car": {"kind": "flexible_load", "capacity_kw": 4, "daily_kwh": 10},
+    }
+    plan = planned(devices, steps=2)
+    assert max(map(abs, column(plan, "share"))) < 40
+    assert max(map(abs, plan.details["internal_prices"]["electricity"])) <= 2
+
+
+@pytest.mark.parametrize(("grid", "connected"), [({"import_limit_kw": 1}, 1), ({}, 0)])
+def test_the_operators_engine_serves_members_beyond_the_limit_and_in_an_outage(grid, connected):
+    engine = {"kind": "generator", "capacity_kw": 20, "electric_efficiency": 0.5, "fuel_price": 1}
+    load = PAIR["a.load"] | {"shedding": {"priority": 1}}
+    problem = make_problem(
+        PAIR | {"grid": GRID | grid, "engine": engine, "a.load": load},
+        steps=2,
+        states={"grid": {"connected": connected}},
+        sections=sections(operator={"devices": ["engine"]}),
+        notes={"compare": 1},
+    )
+    plan = make_solver(problem.site).plan(problem)
+    check_plan(plan, problem)
+    assert not plan.concessions
+    assert plan.schedule["engine"]["power_kw"] == approx([4 - connected] * 2)
+
+
+def test_members_leave_room_for_what_the_operators_chp_must_export():
+    pv = PAIR["b.pv"] | {"available_kw": 15, "curtailable": True}
+    devices = HUB | {"grid": GRID | {"export_limit_kw": 5}, "b.pv": pv}
+    plan = planned(devices, steps=1, operator=OPERATOR)
+    assert not plan.concessions
+    assert plan.schedule["b.pv"]["power_kw"] == approx([13])
