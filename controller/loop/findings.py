@@ -12,10 +12,13 @@ from controller.observations import Observations
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.site.model import Site
+from controller.timetables import timetable_values
 from devices.instants import HOUR_S
+from devices.kinds.zone import Zone
 from devices.messages import Alarm
 
 _ALARMING_PROBABILITY = 0.5
+_COMFORT_MARGIN_K = 1.0
 _STUCK_S = 12 * HOUR_S
 _STORE_TROUBLES = {
     "sign": "The charge of {} moves against its reported power. Check the sign of power_kw: "
@@ -27,6 +30,7 @@ _STORE_TROUBLES = {
 def reading_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
     """What the readings show to be wrong."""
     yield from _dropout_alarms(observations, now_s)
+    yield from _comfort_alarms(observations, now_s)
     for name in observations.outages(now_s):
         message = f"The network behind {name} is down; the site runs on its own."
         yield Alarm(code="outage", subject=name, message=message, since=now_s)
@@ -55,6 +59,21 @@ def _dropout_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]
         outcome = "it is left to its safe default" if site.devices[name].limits() else ""
         message = f"{name} {trouble}; {outcome or 'its values are estimated'}."
         yield Alarm(code="dropped_out", subject=name, message=message, since=now_s)
+
+
+def _comfort_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
+    """The plan cannot see this where a thermostat ignores it: it expects to mend it in a step."""
+    for name, zone in observations.site.devices_of(Zone):
+        if (reading := observations.fresh(name, "temperature_c", now_s)) is None:
+            continue
+        low_c, high_c = (
+            timetable_values(end.plus, observations.site.timeline, np.array([reading.time_s]), 0)[0]
+            for end in (zone.minimum_c, zone.maximum_c)
+        )
+        if not low_c - _COMFORT_MARGIN_K <= reading.value <= high_c + _COMFORT_MARGIN_K:
+            band = f"{low_c:g} to {high_c:g} °C"
+            message = f"{name} is at {reading.value:.1f} °C, outside its band of {band}."
+            yield Alarm(code="comfort", subject=name, message=message, since=now_s)
 
 
 def suspension_alarms(state: State, site: Site) -> Iterator[Alarm]:
