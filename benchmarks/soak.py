@@ -8,6 +8,7 @@ import os
 import random
 import sys
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from typing import get_args
 
@@ -15,12 +16,11 @@ from paho.mqtt.client import MQTTMessage
 
 from benchmarks.base import Figure
 from benchmarks.processes import broker_and_folder, family, resident_mb, service
-from controller.site.faults import InjectedFault, why_impossible
+from controller.site.faults import DeviceFault, InjectedFault, why_impossible
 from controller.site.loader import load_site
 from controller.site.model import Site
 from devices.gateway import excess
 from devices.instants import HOUR_S
-from devices.kinds.grid import Grid
 from devices.messages import PlanSummary, Setpoint, decode
 from devices.mqtt import Link
 from devices.topics import Topics
@@ -73,6 +73,21 @@ class Witness:
         return sum(self._commanded.get(start_s + n * HOUR_S) != wanted for n in range(hours))
 
 
+def _cause(violation: Violation, faults: list[InjectedFault], site: Site, start_s: float) -> str:
+    """Faulty sensors and messages excuse nothing. A failed device does, until an hour after."""
+    hour = (violation.time_s - start_s) / HOUR_S
+    failures = [
+        fault
+        for fault in faults
+        if fault.fault in get_args(DeviceFault)
+        and 0 <= hour - fault.after_hours <= (fault.hours or 0) + 1
+    ]
+    if violation.subject not in site.devices:
+        return "failure" if failures else "control"
+    ignoring = {fault.device for fault in failures if fault.fault == "ignores_commands"}
+    return "deaf" if violation.subject in ignoring else "control"
+
+
 def figures() -> Iterator[Figure]:
     hours = int(os.environ.get("SOAK_HOURS", 8760))
     with broker_and_folder() as (broker, folder):
@@ -98,16 +113,7 @@ def figures() -> Iterator[Figure]:
             link.stop()
         defects = (path.parent / "log").read_text().count("Traceback")
 
-    def was_struck(violation: Violation) -> bool:
-        hour = (violation.time_s - start_s) / HOUR_S
-        return any(0 <= hour - f.after_hours <= (f.hours or 0) + 1 for f in faults)
-
-    limited = {name for name, kind in site.devices.items() if not isinstance(kind, Grid)}
-    broken = [each for each in outcome.violations if each.subject in limited]
-    strained = [each for each in outcome.violations if each.subject not in limited]
-    for each in outcome.violations:
-        cause = "during a fault" if was_struck(each) else "with no fault"
-        print(site.timeline.local_iso(each.time_s), *each[1:], cause, file=sys.stderr)
+    causes = Counter(_cause(each, faults, site, start_s) for each in outcome.violations)
     uncommanded = witness.steps_without_command(start_s, hours)
     fallbacks = sum(status != "optimal" for status in witness.statuses.values())
     growth = 100 * (max(weights_mb) / weights_mb[0] - 1)
@@ -116,14 +122,10 @@ def figures() -> Iterator[Figure]:
     yield Figure("steps without a valid command", [uncommanded], "", at_most=0)
     yield Figure("steps on a fallback", [fallbacks], "")
     yield Figure("errors of its own in the log", [defects], "", at_most=0)
-    yield Figure("limits of devices violated", [len(broken)], "", at_most=0)
-    for during, name in (
-        (False, "with no fault in force"),
-        (True, "during a fault or the hour after"),
-    ):
-        count = sum(was_struck(each) == during for each in strained)
-        name = f"balances or connection limits missed {name}"
-        yield Figure(name, [count], "", at_most=None if during else 0)
+    yield Figure("limits or balances missed by the control", [causes["control"]], "", at_most=0)
+    yield Figure("limits missed by a device that ignored its commands", [causes["deaf"]], "")
+    name = "balances missed while a device had tripped or ignored commands, or the grid was down"
+    yield Figure(name, [causes["failure"]], "")
     yield Figure("memory of service and solver, at most", [max(weights_mb)], "MB", at_most=400)
     yield Figure("its growth after the first week", [growth], "%", at_most=10)
     yield Figure("growth in open files", [max(files) - files[0]], "", at_most=0)
