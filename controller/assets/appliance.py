@@ -139,6 +139,12 @@ class ApplianceAsset(Asset[Appliance]):
                 is_pressed = job.deadline_s < horizon.ends_s[last]
                 extra = 1.0 if is_pressed else margin_s / HOUR_S / horizon.hours[last]
                 pace_kw[last] += extra * capacity_kw
+                if pace_kw[last] > capacity_kw and job.deadline_s <= horizon.ends_s[last]:
+                    # Its last chance has no room for the margin, so an earlier step offers it.
+                    has_room = (planned_kw > _RUNNING_KW) & (planned_kw < capacity_kw - _RUNNING_KW)
+                    has_room &= horizon.starts_s >= job.earliest_s
+                    for step in np.flatnonzero(has_room[:last])[-1:]:
+                        pace_kw[step] += margin_s / HOUR_S / horizon.hours[step] * capacity_kw
         return pace_kw
 
 

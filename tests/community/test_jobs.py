@@ -46,6 +46,14 @@ def test_random_jobs_all_finish_by_their_deadlines(seed):
     assert not run.alarms()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_job_that_ends_at_full_power_on_its_deadline_allows_for_the_meters_error(seed):
+    jobs = {"j": {"earliest": "00:00", "deadline": "03:00", "hours": 2.5}}
+    devices = {"grid": {"kind": "grid", "import_price": [1, 3] + [2] * 22}}
+    site = make_site(devices | {"it": CAR | {"jobs": jobs}}, simulation={"seed": seed})
+    assert not Run(site).hours(4).plant.violations
+
+
 def job(hours, until_hour=12, **changes):
     return {"id": "wash", "until": MONDAY_S + until_hour * HOUR_S, "hours": hours} | changes
 
