@@ -167,10 +167,11 @@ class Observations:
         return samples.where(~(is_held & (held.values[at] == samples.values)))
 
     def add_letter(self, topic: str, message: Message, now_s: float) -> bool:
-        """False if it repeats one that is held."""
+        """False if it repeats the last one about the same thing."""
         oldest_s = now_s - LETTER_DAYS * DAY_S
         held = [letter for letter in self.letters.get(topic, ()) if letter.received_s >= oldest_s]
-        if any(letter.message == message for letter in held):
+        alike = [each.message for each in held if _subject(each.message) == _subject(message)]
+        if alike[-1:] == [message]:
             return False
         self.letters[topic] = [*held, Letter(now_s, message)][-_LETTERS_PER_TOPIC:]
         return True
@@ -243,3 +244,7 @@ class Observations:
             shares.append(StepShare(device, reading, step_start_s, value, seconds))
             step_start_s += timeline.step_s
         return shares
+
+
+def _subject(message: Message) -> object:
+    return getattr(message, "id", None)

@@ -50,6 +50,6 @@ class Decision:
     records: list[Record] = field(default_factory=list)
     """What routines add to the history."""
     unrecorded: frozenset[str] = frozenset()
-    """The topics of messages that `records` stand for in the history."""
+    """The topics of messages that only repeat another, and are left out of the history."""
     status: str = "optimal"
     """Or the fallback in use: `feasible`, `simplified`, `last_plan` or `rules`."""

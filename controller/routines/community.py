@@ -36,14 +36,10 @@ class Community(Routine):
             Record("share", {"member": name}, now_s, {"expected_share": each["share"]})
             for name, each in plan.details["members"].items()
         ]
-        # Every member is told the same, and no bill rests on it, so the price in force will do.
-        records += [
-            Record("internal_price", {"carrier": carrier}, now_s, {"price": prices[0]})
-            for carrier, prices in plan.details["internal_prices"].items()
-        ]
         return replace(
             decision,
-            unrecorded=decision.unrecorded.union(messages),
+            # Every member is told the same, so the history needs only the first one's message.
+            unrecorded=decision.unrecorded.union(list(messages)[1:]),
             state=state,
             messages=decision.messages | messages,
             records=decision.records + records,

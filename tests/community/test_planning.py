@@ -161,6 +161,7 @@ def test_a_flexible_load_gets_its_energy_in_its_window_on_each_day():
         (PAIR, {"members": {"a": {}, "b": {"devices": ["*.load"]}}}, "belongs to both a and b"),
         (PAIR, {"members": {"a": {"devices": ["grid"]}}}, "serves everyone"),
         (HUB, {"operator": {"devices": ["chp"]}}, "give heat_price"),
+        (PAIR, {"members": {"operator": {"devices": ["a.*"]}}}, "choose another"),
         (HUB, {"operator": {"devices": ["cchp"]}}, "did you mean chp"),
         (
             HUB | {"chp": CHP | {"fuel_markup": 1.2}},

@@ -76,12 +76,15 @@ def test_a_simulated_day_shows_in_home_assistant(tmp_path, mosquitto):
                 steps = [record.fields for record in service.history.records("savings")]
                 saving = str(round(sum(step["saving"] for step in steps[-24:]), 2))
                 wait_until(lambda: shown(home, "Saving, last 24 h")[1] == saving, "the saving")
+                wait_until(lambda: shown(home, "grid import price")[1] == "0.16", "the last price")
                 assert shown(home, "Plan")[:2] == ("online", "optimal")
-                _, price, attributes = shown(home, "grid import price")
-                assert price == "0.16" and len(attributes["schedule"]) == 24
-                planned_kw = service.decision.plan.schedule["battery"]["power_kw"][0]
-                assert float(shown(home, "battery planned power")[1]) == pytest.approx(
-                    planned_kw, abs=1e-4
+                assert len(shown(home, "grid import price")[2]["schedule"]) == 24
+                planned_kw = pytest.approx(
+                    service.decision.plan.schedule["battery"]["power_kw"][0], abs=1e-4
+                )
+                wait_until(
+                    lambda: float(shown(home, "battery planned power")[1]) == planned_kw,
+                    "the power",
                 )
                 assert shown(home, "Problem")[1] == "OFF" and home.last(stale) == ""
             service.state_troubles("test", {"pump": "The pump leaks."})

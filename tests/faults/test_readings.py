@@ -16,9 +16,10 @@ from controller.loop.findings import reading_alarms
 from controller.loop.inbox import Inbox
 from controller.loop.recorder import Recorder
 from controller.observations import Observations
+from devices.jobs import JobRequest
 from devices.messages import MAXIMUM_PAYLOAD_BYTES
 from tests.support.live import DEVICES, small_site
-from tests.support.sites import HOUR_S, MONDAY_S
+from tests.support.sites import HOUR_S, MONDAY_S, make_site
 
 HOUSE = "devices/house/telemetry"
 
@@ -190,3 +191,13 @@ def test_no_payload_is_a_surprise_or_puts_an_impossible_value_in(desk):
         assert all(ranges[key].low <= v <= ranges[key].high for key, v in record.fields.items())
     forecast = make_forecast(desk.site, desk.observations, desk.site.horizon_from(MONDAY_S))
     assert np.isfinite(forecast.values).all()
+
+
+def test_a_job_that_is_withdrawn_and_sent_again_is_no_repeat():
+    observations = Observations(make_site({"grid": {"kind": "grid", "import_price": 1}}))
+    wash, withdrawn, other = (
+        JobRequest(id=name, until=MONDAY_S, hours=hours)
+        for name, hours in (("a", 1), ("a", 0), ("b", 1))
+    )
+    sent = (wash, other, wash, withdrawn, wash)
+    assert [observations.add_letter("jobs/it", job, 0) for job in sent] == [1, 1, 0, 1, 1]

@@ -76,6 +76,14 @@ def _charges(site: Site, not_common: list[str]) -> Iterator[Fault]:
             yield ("devices", name, "lease_price"), advice
 
 
+def _nobody_else_is_the_operator(site: Site) -> Iterator[Fault]:
+    advice = "statements use this id for the hub's operator; choose another"
+    if site.community and "operator" in site.community.members:
+        yield ("community", "members", "operator"), advice
+    if site.strategy == "pricing" and "operator" in site.devices:
+        yield ("devices", "operator"), advice
+
+
 def _jobs_fit_the_steps(site: Site) -> Iterator[Fault]:
     step = site.horizon.step_minutes
     for name, appliance in site.devices_of(Appliance):
@@ -90,4 +98,4 @@ def _jobs_fit_the_steps(site: Site) -> Iterator[Fault]:
                 )
 
 
-CHECKS: tuple[Check, ...] = (_community, _jobs_fit_the_steps)
+CHECKS: tuple[Check, ...] = (_community, _nobody_else_is_the_operator, _jobs_fit_the_steps)
