@@ -1,5 +1,6 @@
 """Statements for a period, from the site's history."""
 
+import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -39,6 +40,8 @@ def read_ledger(site: Site, start: str, end: str, series: Path | None) -> Ledger
         ledger = Ledger.read(history, site, start_s, end_s)
     if ledger.is_empty:
         raise InputError(f"{database} has no readings from {start} to {end}")
+    if end_s > time.time() and not ledger.is_read_to_the_end:
+        raise InputError(f"--to {end} is in the future, and what has not happened cannot be billed")
     for name, samples in read_named_files(site).columns.items():
         ledger.series[name] = samples.overlaid(ledger.series.get(name, NO_SAMPLES))
     for name, samples in read_for_site(site, series).columns.items() if series else ():

@@ -50,6 +50,8 @@ class Bidding(Routine):
             message = f"The gate closed with no bids for {day}; all of it is traded in real time."
             alarm = Alarm(code="no_bids", subject=name, message=message, since=now_s)
             return replace(situation, alarms=[*situation.alarms, alarm])
+        if situation.problem.is_islanded("electricity"):
+            return situation  # The network may be back before the gate closes.
         # The rest of today is planned too, since it sets the state in which tomorrow begins.
         horizon = timeline.horizon(now_s, end_s)
         forecast = make_forecast(self.site, observations, horizon)

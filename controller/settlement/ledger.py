@@ -66,6 +66,10 @@ class Ledger:
     def is_empty(self) -> bool:
         return not any(sums[1].any() for sums in self._sums.values())
 
+    @property
+    def is_read_to_the_end(self) -> bool:
+        return any(sums[1, -1] for sums in self._sums.values())
+
     def has(self, device: str, name: str) -> bool:
         return (device, name) in self._sums
 

@@ -9,6 +9,8 @@ _NAMES_SHOWN = 12
 
 
 def stability(excess: Excess, names: Sequence[str], currency: str) -> str:
+    if not excess.tried:
+        return "The only member bears the whole cost."
     tried = f"{'all' if excess.is_exact else 'a sample of'} {excess.tried} subgroups tried"
     if excess.amount < _CENT:
         return f"Nobody would gain by leaving, alone or with others ({tried})."

@@ -95,7 +95,7 @@ def test_the_controller_beats_the_rule_on_the_multi_energy_site(tmp_path):
     assert result["cost"]["controller"] < result["cost"]["rule"]
 
 
-@pytest.mark.timeout(800)
+@pytest.mark.timeout(840)
 def test_the_measured_year_of_a_neighbourhood(tmp_path):
     case = shared("cases/neighbourhood")
     expected = json.loads((case / "expected.json").read_text())

@@ -186,3 +186,9 @@ def test_heat_that_a_member_gives_with_no_price_is_remarked_on(tmp_path):
     devices = PAIR | {"a.heat": HUB["a.heat"], "b.pump": pump}
     site = metered(tmp_path, METERS | {"b.pump": [3, 3]}, devices, operator={})
     assert "no heat_price" in hubkeeper("settle", site, *PERIOD, "--json").json["remarks"][-1]
+
+
+def test_the_future_is_not_billed_by_estimate(tmp_path, monkeypatch):
+    monkeypatch.setattr("hubkeeper.settling.time.time", lambda: MONDAY_S + 2 * HOUR_S)
+    result = hubkeeper("settle", metered(tmp_path), "--from", "2026-06-01", "--to", "2026-07-01")
+    assert (result.code, "is in the future" in result.err) == (2, True)

@@ -129,3 +129,11 @@ def test_bids_bind_across_a_restart_whatever_prices_do(tmp_path, mosquitto):
 def test_a_market_that_cannot_work_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         make_site(DEVICES | changes, series={"price": {"typical": 1}})
+
+
+def test_bids_wait_for_the_end_of_an_outage(tmp_path):
+    (tmp_path / "faults.yaml").write_text("- {fault: outage, device: grid, hours: 1.5}")
+    series = {"price": {"typical": 2, "simulated_variation": 0}}
+    site = make_site(DEVICES, tmp_path, series=series, simulation={"faults_file": "faults.yaml"})
+    run = Run(site, start_s=MONDAY_S + 9.5 * HOUR_S).hours(2.5)
+    assert [each.power_kw for each in run.plant.devices["market"].positions] == [50] * 24
