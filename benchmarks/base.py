@@ -27,16 +27,20 @@ class Figure:
 
     def row(self) -> str:
         median, low, high = statistics.median(self.samples), min(self.samples), max(self.samples)
-        spread = (
-            f"{low:.4g}–{high:.4g} ({len(self.samples)})" if len(self.samples) > 1 else "one run"
-        )
+        count = len(self.samples)
+        spread = f"{_shown(low)}–{_shown(high)} ({count})" if count > 1 else "one run"
         target = ""
         if self.at_most is not None:
             target = f"≤ {self.at_most:g}{', **missed**' if median > self.at_most else ''}"
         if self.at_least is not None:
             target = f"≥ {self.at_least:g}{', **missed**' if median < self.at_least else ''}"
-        shown = f"{median:.4g}" if abs(median) < 100 else f"{median:,.1f}"
-        return f"| {self.name} | {shown} {self.unit} | {spread} | {target} |"
+        return f"| {self.name} | {f'{_shown(median)} {self.unit}'.strip()} | {spread} | {target} |"
+
+
+def _shown(number: float) -> str:
+    if abs(number) >= 100:
+        return f"{number:,.1f}".removesuffix(".0")
+    return f"{round(number, 5):.3g}" if abs(number) < 10 else f"{number:.1f}".removesuffix(".0")
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 3) -> list[float]:
