@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -75,9 +75,7 @@ class History:
             (item.measurement, _text(item.tags), item.time_s, _text(item.fields), item.issued_s)
             for item in records
         ]
-        with self.transaction() as connection:
-            statement = f"INSERT OR IGNORE INTO records ({_COLUMNS}) VALUES (?, ?, ?, ?, ?)"
-            return connection.executemany(statement, rows).rowcount
+        return self._insert(f"INSERT OR IGNORE INTO records ({_COLUMNS}) VALUES {{}}", rows)
 
     def records(self, measurement: str, start_s: float = 0, end_s: float = 1e18) -> list[Record]:
         """Those from `start_s` to before `end_s`, in the order in which they were stored."""
@@ -97,12 +95,11 @@ class History:
 
     def add_shares(self, shares: Iterable[StepShare]) -> None:
         rows = [(s.start_s, s.device, s.reading, s.value * s.seconds, s.seconds) for s in shares]
-        with self.transaction() as connection:
-            connection.executemany(
-                "INSERT INTO step_means VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
-                "SET total = total + excluded.total, seconds = seconds + excluded.seconds",
-                rows,
-            )
+        self._insert(
+            "INSERT INTO step_means VALUES {} ON CONFLICT DO UPDATE "
+            "SET total = total + excluded.total, seconds = seconds + excluded.seconds",
+            rows,
+        )
 
     def step_means(self, start_s: float, end_s: float) -> list[StepShare]:
         """Each reading's mean in each step, with the seconds of readings that it rests on."""
@@ -121,6 +118,19 @@ class History:
     def kept(self, key: str) -> str | None:
         rows = self._query("SELECT value FROM kept WHERE key = ?", key)
         return rows[0][0] if rows else None
+
+    def _insert(self, statement: str, rows: Sequence[tuple[object, ...]]) -> int:
+        """Many rows to a statement: `executemany` would wait for the GIL after each one."""
+        inserted, first = 0, 0
+        with self.transaction() as connection:
+            # Only these sizes, so that few statements are compiled and kept.
+            for size in (128, 16, 1):
+                while len(part := rows[first : first + size]) == size:
+                    places = ", ".join([f"({', '.join('?' * len(part[0]))})"] * size)
+                    values = [value for row in part for value in row]
+                    inserted += connection.execute(statement.format(places), values).rowcount
+                    first += size
+        return inserted
 
     def _select(self, where: str, *values: object) -> list[tuple[int, Record]]:
         rows = self._query(f"SELECT id, {_COLUMNS} FROM records WHERE {where}", *values)

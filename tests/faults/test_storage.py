@@ -33,6 +33,16 @@ def record(measurement, time_s, issued_s=0):
     return Record(measurement, {"device": "meter"}, time_s, {"value": 1.0}, issued_s)
 
 
+@pytest.mark.parametrize("count", [0, 1, 16, 147])
+def test_any_number_of_rows_is_stored_in_order_and_once(tmp_path, count):
+    records = [record("telemetry", count - number) for number in range(count)]
+    with closing(History(tmp_path / "history.db")) as history:
+        assert history.add(records * 2) == count
+        assert history.records("telemetry") == records
+        history.add_shares([StepShare("meter", "power_kw", 0, 2.0, 1.0)] * (count + 1))
+        assert history.step_means(0, 1) == [StepShare("meter", "power_kw", 0, 2.0, count + 1)]
+
+
 def test_an_older_database_is_migrated_with_its_data(tmp_path, monkeypatch):
     with closing(History(tmp_path / "history.db")) as history:
         history.add([record("telemetry", 1)])
