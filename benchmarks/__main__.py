@@ -2,6 +2,7 @@
 
 import importlib
 import multiprocessing
+import os
 import pkgutil
 import resource
 import sys
@@ -19,6 +20,7 @@ def report(name: str) -> None:
         print(figure.row(), flush=True)
     peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"| peak memory of the benchmark's process | {peak_kb / 1024:.0f} MB | | |\n", flush=True)
+    os._exit(0)  # An orderly exit would wait for pools of workers, which are kept for life.
 
 
 def main() -> int:

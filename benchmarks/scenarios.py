@@ -22,8 +22,10 @@ SAMPLED: dict[str, Any] = {
 
 
 def figures() -> Iterator[Figure]:
-    site = example_site("market", SAMPLED | {"uncertainty.scenarios": 5})
-    seconds = seconds_of(lambda: pose_problem(site, None, AT, certain=False), 5)
+    # Each has a seed of its own, since a reduction is kept and used again.
+    seeded = ({"uncertainty.scenarios": 5, "uncertainty.seed": seed} for seed in range(5))
+    sites = iter([example_site("market", SAMPLED | settings) for settings in seeded])
+    seconds = seconds_of(lambda: pose_problem(next(sites), None, AT, certain=False), 5)
     yield Figure("2,000 Latin hypercube samples, reduced to 5", seconds, "s", at_most=2)
     for count in (20, 100, 400):
         for method in ("direct", "automatic", "progressive_hedging"):
