@@ -7,7 +7,7 @@ demo: .venv/.runtime
 	$(BIN)/hubkeeper demo $(ARGS)
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """The command line. Each module in `commands` is the command of that name."""
 
+import os
 import sys
 
 import typer
@@ -22,6 +23,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Our matrices are small, so more threads would only spin on the solver's core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(prog_name="hubkeeper")
     except HubkeeperError as error:

@@ -1,12 +1,15 @@
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from hubkeeper import load_site
+from hubkeeper.backtesting import make_world
 from hubkeeper.examples import write_example
-from simulator.closed_loop import ClosedLoop, Controller
+from simulator.closed_loop import ClosedLoop, Controller, Rules
+from simulator.foresight import foresight_cost
 from simulator.world import World
 from tests.support.commands import hubkeeper
 from tests.support.observing import samples
@@ -95,14 +98,25 @@ def test_the_controller_beats_the_rule_on_the_multi_energy_site(tmp_path):
     assert result["cost"]["controller"] < result["cost"]["rule"]
 
 
-@pytest.mark.timeout(840)
-def test_the_measured_year_of_a_neighbourhood(tmp_path):
-    case = shared("cases/neighbourhood")
+def test_the_yardsticks_of_a_measured_year(tmp_path):
+    case, site = shared("cases/neighbourhood"), load_site(write_example("neighbourhood", tmp_path))
     expected = json.loads((case / "expected.json").read_text())
-    site = write_example("neighbourhood", tmp_path)
-    arguments = ("--series", case / "series.csv", "--from", expected["from"], "--json")
-    result = hubkeeper("backtest", site, *arguments).json
-    assert (result["steps"], result["violations"]) == (expected["steps"], 0)
-    for yardstick, cost in expected["cost"].items():
-        assert result["cost"][yardstick] == approx(cost, rel=1e-6)
+    world, (_, end_s) = make_world(site, case / "series.csv")
+    start_s = site.timeline.parse(expected["from"])
+    costs = {"foresight": foresight_cost(world, start_s, end_s)}
+    for name, policy in (("rule", Rules(site)), ("idle", None)):
+        loop = ClosedLoop(world, start_s, policy)
+        assert len(list(loop.run(end_s))) == expected["steps"]
+        costs[name] = loop.rig.plant.cost
+    assert costs == approx(expected["cost"], rel=1e-6)
+
+
+def test_the_controller_on_the_first_weeks_of_that_year(tmp_path):
+    """The `year` benchmark runs all of it."""
+    case, site = shared("cases/neighbourhood"), write_example("neighbourhood", tmp_path)
+    start = datetime.fromisoformat(json.loads((case / "expected.json").read_text())["from"])
+    period = ("--from", start.isoformat(), "--to", (start + timedelta(days=42)).isoformat())
+    result = hubkeeper("backtest", site, "--series", case / "series.csv", *period, "--json").json
+    assert result["violations"] == 0
+    assert result["cost"]["controller"] < result["cost"]["rule"]
     assert result["captured"] >= 0.97
