@@ -37,6 +37,9 @@ ReportPath = Annotated[
         "--report", metavar="HTML", callback=_check_report, help="Also write a page with charts."
     ),
 ]
+Rule = Annotated[
+    str | None, typer.Option("--rule", metavar="RULE", help="How a community shares its cost.")
+]
 BrokerUrl = Annotated[
     str | None,
     typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of mqtt.broker."),
@@ -51,3 +54,8 @@ def open_site(path: Path, settings: list[str] | None) -> "Site":
     from controller.site.loader import load_site, parse_overrides
 
     return load_site(path, parse_overrides(settings or []))
+
+
+def rule_settings(rule: str | None) -> list[str]:
+    """`--rule`, as `--set` would give it."""
+    return [f"community.rule={rule}"] if rule else []

@@ -2,7 +2,16 @@ from typing import Annotated
 
 import typer
 
-from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.options import (
+    AsJson,
+    ReportPath,
+    Rule,
+    SeriesPath,
+    Settings,
+    SitePath,
+    open_site,
+    rule_settings,
+)
 from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
 
 At = Annotated[
@@ -12,9 +21,6 @@ At = Annotated[
     ),
 ]
 Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
-Rule = Annotated[
-    str | None, typer.Option("--rule", metavar="RULE", help="How a community shares its cost.")
-]
 
 
 def command(
@@ -32,7 +38,7 @@ def command(
 ) -> None:
     """Make one plan and print it."""
     settings = [*(settings or []), *parallel_settings(workers, scheduler)]
-    site = open_site(site_path, settings + ([f"community.rule={rule}"] if rule else []))
+    site = open_site(site_path, settings + rule_settings(rule))
     from hubkeeper.plan_table import print_plan
     from hubkeeper.planning import plan
     from hubkeeper.terminal import print_json, progress

@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
-from hubkeeper.commands.plan import Rule
-from hubkeeper.options import AsJson, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.options import AsJson, Rule, SeriesPath, Settings, SitePath, open_site, rule_settings
 
 Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The start of the period.")]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="Its end, which is not included.")]
@@ -32,7 +31,7 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Make members' or customers' statements from metered energy."""
-    site = open_site(site_path, [*(settings or []), *([f"community.rule={rule}"] if rule else [])])
+    site = open_site(site_path, [*(settings or []), *rule_settings(rule)])
     from controller.settlement import documents
     from hubkeeper.settling import print_settlement, read_ledger, settle_for
     from hubkeeper.terminal import print_json
