@@ -22,19 +22,29 @@ SeriesPath = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def _check_report(path: Path | None) -> Path | None:
+def check_report(path: Path | None) -> Path | None:
     """Before the work, which may be long."""
     if path and (path.is_dir() or not path.parent.is_dir()):
         raise InputError(f"--report {path}: name a file in a folder that exists")
-    if path and path.suffix.lower() not in (".html", ".htm") and path.exists():
-        raise InputError(f"--report {path}: it would overwrite a file that is not HTML")
+    return _spare_other_files(path, "--report", "HTML", (".html", ".htm"))
+
+
+def check_csv(path: Path | None) -> Path | None:
+    return _spare_other_files(path, "--csv", "CSV", (".csv",))
+
+
+def _spare_other_files(
+    path: Path | None, flag: str, form: str, suffixes: tuple[str, ...]
+) -> Path | None:
+    if path and path.suffix.lower() not in suffixes and path.exists():
+        raise InputError(f"{flag} {path}: it would overwrite a file that is not {form}")
     return path
 
 
 ReportPath = Annotated[
     Path | None,
     typer.Option(
-        "--report", metavar="HTML", callback=_check_report, help="Also write a page with charts."
+        "--report", metavar="HTML", callback=check_report, help="Also write a page with charts."
     ),
 ]
 Rule = Annotated[

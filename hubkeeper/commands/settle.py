@@ -4,7 +4,17 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
-from hubkeeper.options import AsJson, Rule, SeriesPath, Settings, SitePath, open_site, rule_settings
+from hubkeeper.options import (
+    AsJson,
+    Rule,
+    SeriesPath,
+    Settings,
+    SitePath,
+    check_csv,
+    check_report,
+    open_site,
+    rule_settings,
+)
 
 Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The start of the period.")]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="Its end, which is not included.")]
@@ -12,9 +22,14 @@ Parties = Annotated[
     list[str] | None,
     typer.Option("--party", metavar="ID", help="Only this member or customer, or `operator`."),
 ]
-CsvPath = Annotated[Path | None, typer.Option("--csv", metavar="CSV", help="Write them as CSV.")]
+CsvPath = Annotated[
+    Path | None, typer.Option("--csv", metavar="CSV", callback=check_csv, help="Write them as CSV.")
+]
 PagePath = Annotated[
-    Path | None, typer.Option("--report", metavar="HTML", help="Write them as a page to print.")
+    Path | None,
+    typer.Option(
+        "--report", metavar="HTML", callback=check_report, help="Write them as a page to print."
+    ),
 ]
 
 

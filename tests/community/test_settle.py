@@ -192,3 +192,12 @@ def test_the_future_is_not_billed_by_estimate(tmp_path, monkeypatch):
     monkeypatch.setattr("hubkeeper.settling.time.time", lambda: MONDAY_S + 2 * HOUR_S)
     result = hubkeeper("settle", metered(tmp_path), "--from", "2026-06-01", "--to", "2026-07-01")
     assert (result.code, "is in the future" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("flag", ["--csv", "--report"])
+def test_statements_never_overwrite_the_history(tmp_path, flag):
+    site, database = metered(tmp_path), tmp_path / "history.db"
+    before = database.read_bytes()
+    result = hubkeeper("settle", site, *PERIOD, flag, database)
+    assert (result.code, "would overwrite" in result.err) == (2, True)
+    assert database.read_bytes() == before
