@@ -1,6 +1,7 @@
 """A service that runs on through a broker's restart, a silent meter, and many plans."""
 
 import gc
+import weakref
 
 import psutil
 import pytest
@@ -30,16 +31,23 @@ def test_subscriptions_return_and_a_silent_meter_is_estimated_and_flagged(tmp_pa
 def test_plans_leave_no_objects_or_open_files_behind(tmp_path, mosquitto):
     """The soak benchmark does this for a year, and weighs the memory."""
 
-    def held_after(hours):
-        for hour in hours:
-            step(tap, hour, battery={"state_of_charge": 0.5})
-            tap.seen.clear()
+    def held_after(hour):
+        step(tap, hour, battery={"state_of_charge": 0.5})
+        tap.seen.clear()
         gc.collect()
+        # sqlite3 lets up to 200 dead references to cursors gather before it drops them.
+        objects = sum(type(each) is not weakref.ref for each in gc.get_objects())
         solver = psutil.Process(service.planning.solver.pid)
-        return len(gc.get_objects()), psutil.Process().num_fds() + solver.num_fds()
+        return objects, psutil.Process().num_fds() + solver.num_fds()
+
+    def least_held_after(hours):
+        """Other threads may be in the middle of their work at any one count."""
+        for hour in hours[:-5]:
+            step(tap, hour, battery={"state_of_charge": 0.5})
+        return map(min, zip(*map(held_after, hours[-5:]), strict=True))
 
     with Tap(mosquitto.url) as tap, serving(small_site(tmp_path), mosquitto.url) as service:
-        objects_before, files_before = held_after(range(20))
-        objects, files = held_after(range(20, 120))
-    assert files == files_before
-    assert objects - objects_before < 100
+        objects_before, files_before = least_held_after(range(60))
+        objects, files = least_held_after(range(60, 210))
+    assert files <= files_before
+    assert objects - objects_before < 100  # One for each plan would be 150.
