@@ -24,23 +24,33 @@ class Samples:
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The samples that overlap the period."""
-        first = int(np.searchsorted(self.ends_s, start_s, side="right"))
-        return self.where(slice(first, int(np.searchsorted(self.starts_s, end_s))))
+        first = self.ends_s.searchsorted(start_s, side="right")
+        return self.where(slice(first, self.starts_s.searchsorted(end_s)))
 
     def means(self, edges_s: Floats) -> tuple[Floats, Floats]:
         """The mean between each pair of edges (NaN if none), and the seconds that it rests on."""
         near = self.between(edges_s[0], edges_s[-1])
-        count = len(edges_s) - 1
+        means, covered_s = np.full(len(edges_s) - 1, np.nan), np.zeros(len(edges_s) - 1)
         if not len(near):
-            return np.full(count, np.nan), np.zeros(count)
-        cuts_s = np.unique(np.concatenate([edges_s, near.starts_s, near.ends_s]))
+            return means, covered_s
+        first = int(edges_s.searchsorted(near.starts_s[0]))
+        inner_s = edges_s[first : first + len(near) + 1]
+        if np.array_equal(inner_s[:-1], near.starts_s) and np.array_equal(inner_s[1:], near.ends_s):
+            # The usual case, and much the quicker: each sample is exactly one of the intervals.
+            means[first : first + len(near)] = near.values
+            covered_s[first : first + len(near)] = near.ends_s - near.starts_s
+            return means, covered_s
+        return near._resampled(edges_s)
+
+    def _resampled(self, edges_s: Floats) -> tuple[Floats, Floats]:
+        cuts_s = np.unique(np.concatenate([edges_s, self.starts_s, self.ends_s]))
         cuts_s = cuts_s[(cuts_s >= edges_s[0]) & (cuts_s <= edges_s[-1])]
-        sample = np.searchsorted(near.starts_s, cuts_s[:-1], side="right") - 1
-        seconds = np.diff(cuts_s) * ((sample >= 0) & (cuts_s[:-1] < near.ends_s[sample]))
-        bins = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
+        sample = np.searchsorted(self.starts_s, cuts_s[:-1], side="right") - 1
+        seconds = np.diff(cuts_s) * ((sample >= 0) & (cuts_s[:-1] < self.ends_s[sample]))
+        bins, count = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1, len(edges_s) - 1
         covered_s = np.bincount(bins, seconds, count).astype(float)
         shares = seconds / np.maximum(covered_s[bins], 1e-9)
-        means = np.bincount(bins, shares * near.values[sample], count)
+        means = np.bincount(bins, shares * self.values[sample], count)
         return np.where(covered_s > 0, means, np.nan), covered_s
 
     def overlaid(self, newer: Self) -> Self:
