@@ -93,8 +93,14 @@ class Gateway:
             wanted = {"power_kw": command.power_kw}
         values = {key: _clip(value, *self._limits[key]) for key, value in wanted.items()}
         if "power_kw" in values:
-            values["power_kw"] = self._interlock.allowed_kw(values["power_kw"])
+            values["power_kw"] = self._interlock.allowed_kw(values["power_kw"], now_s)
         self._driver.apply(values)
+
+    def leave(self, now_s: float) -> None:
+        """Give the safe default at once, since nobody will be here to end the schedule."""
+        self.setpoint = None
+        self._interlock.release()
+        self.act(now_s)
 
     def sample(self, elapsed_s: float) -> None:
         """Read the device, and count the reading as holding for the last `elapsed_s`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
@@ -9,26 +10,40 @@ from devices.kinds.generator import Engine
 from devices.kinds.storage import Storage
 
 _RUNNING_KW = 1e-6
+# The share of its capacity by which an engine may lag, before its ramp starts from where it is.
+_LAG_SHARE = 0.25
+
+
+class _Told(NamedTuple):
+    time_s: float
+    power_kw: float
 
 
 class Interlock:
     def observe(self, readings: Mapping[str, float], elapsed_s: float) -> None:
         """Take the readings of the last `elapsed_s`."""
 
-    def allowed_kw(self, power_kw: float) -> float:
+    def allowed_kw(self, power_kw: float, now_s: float) -> float:
         return power_kw
+
+    def release(self) -> None:
+        """The next command is the last, so it cannot be approached bit by bit."""
 
 
 class _EngineInterlock(Interlock):
-    """Its minimum load, and its minimum up and down times."""
+    """Its minimum load, its ramp, and its minimum up and down times."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._runs: bool | None = None
         self._since_switch_s = math.inf
+        self._ramp_kw_per_s = (engine.ramp_kw_per_hour or math.inf) / HOUR_S
+        self._read_kw: float | None = None
+        self._told: _Told | None = None
+        self._told_before: _Told | None = None
 
     def observe(self, readings: Mapping[str, float], elapsed_s: float) -> None:
-        runs = self._runs
+        self._read_kw, runs = readings.get("power_kw"), self._runs
         if "on" in readings:
             runs = readings["on"] > 0.5
         elif "power_kw" in readings:
@@ -37,11 +52,38 @@ class _EngineInterlock(Interlock):
         self._runs = runs
         self._since_switch_s = elapsed_s + (0.0 if switched else self._since_switch_s)
 
-    def allowed_kw(self, power_kw: float) -> float:
+    def allowed_kw(self, power_kw: float, now_s: float) -> float:
         engine = self._engine
         hours = engine.minimum_uptime_hours if self._runs else engine.minimum_downtime_hours
         runs = self._runs if self._since_switch_s < hours * HOUR_S else power_kw > _RUNNING_KW
-        return max(power_kw, engine.minimum_kw) if runs else 0.0
+        low_kw, high_kw = self._reach_kw(now_s)
+        # A start or a stop may always pass the minimum load.
+        if runs or low_kw > engine.minimum_kw + _RUNNING_KW:
+            power_kw = max(min(power_kw if runs else 0.0, high_kw), low_kw, engine.minimum_kw)
+        else:
+            power_kw = 0.0
+        self._told = _Told(now_s, power_kw)
+        return power_kw
+
+    def release(self) -> None:
+        self._ramp_kw_per_s = math.inf
+
+    def _reach_kw(self, now_s: float) -> tuple[float, float]:
+        """From what it was last told, since a ramp from each reading would drown in their noise."""
+        engine, read_kw = self._engine, self._read_kw
+        if self._told and self._told.time_s != now_s:
+            self._told_before = self._told
+        before = self._told_before or (read_kw is not None and _Told(now_s, read_kw))
+        if not before or math.isinf(self._ramp_kw_per_s):
+            return -math.inf, math.inf
+        from_kw, lag_kw = before.power_kw, _LAG_SHARE * engine.capacity_kw
+        if engine.minimum_kw and self._runs is False:
+            from_kw = 0.0
+        elif read_kw is not None:
+            from_kw = min(max(from_kw, read_kw - lag_kw), read_kw + lag_kw)
+        from_kw = min(from_kw, engine.capacity_kw)
+        ramp_kw = self._ramp_kw_per_s * max(now_s - before.time_s, 0.0)
+        return from_kw - ramp_kw, from_kw + ramp_kw
 
 
 class _StorageInterlock(Interlock):
@@ -54,7 +96,7 @@ class _StorageInterlock(Interlock):
     def observe(self, readings: Mapping[str, float], elapsed_s: float) -> None:
         self._level_kwh = readings.get("state_of_charge", math.nan) * self._store.capacity_kwh
 
-    def allowed_kw(self, power_kw: float) -> float:
+    def allowed_kw(self, power_kw: float, now_s: float) -> float:
         if self._level_kwh <= self._store.minimum_kwh:
             return min(power_kw, 0.0)
         # At its capacity it stops by itself, and may still make up what decays.

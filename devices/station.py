@@ -85,10 +85,8 @@ class Station:
                     self.report()
                     reported = moment
         finally:
-            # Nobody will be here to end the schedule.
             with self._lock:
-                self.gateway.setpoint = None
-                self._attempt("commanded", lambda: self.gateway.act(self._clock()))
+                self._attempt("commanded", lambda: self.gateway.leave(self._clock()))
             self.link.stop()
 
     def report(self) -> None:

@@ -86,6 +86,47 @@ def test_an_engine_keeps_its_minimum_load_and_its_up_and_down_times():
     assert follow(gateway, driver, range(6)) == [10, 10, 10, 0, 0, 50]
 
 
+def ramping(power_kw):
+    engine = {"kind": "generator", "capacity_kw": 100, "electric_efficiency": 0.3, "fuel_price": 1}
+    driver = Bench(power_kw=power_kw)
+    return Gateway(parse_kind(engine | {"minimum_kw": 20, "ramp_kw_per_hour": 600}), driver), driver
+
+
+def by_minute(gateway, driver, minutes):
+    for minute in minutes:
+        gateway.sample(60)
+        gateway.act(MONDAY_S + 60 * minute)
+    return driver.applied[-len(minutes) :]
+
+
+def test_an_engine_is_ramped_up_and_down_to_its_safe_default():
+    gateway, driver = ramping(0)
+    gateway.receive(setpoint(45), MONDAY_S)
+    assert by_minute(gateway, driver, range(55, 64)) == [20, 30, 40, 45, 45, 35, 25, 0, 0]
+
+
+def test_a_ramp_starts_from_where_the_engine_is_and_anew_after_a_trip():
+    gateway, driver = ramping(70)
+    gateway.receive(setpoint(100), MONDAY_S)
+    assert by_minute(gateway, driver, range(3)) == [70, 80, 90]
+    driver.readings = {"power_kw": 0}
+    assert by_minute(gateway, driver, range(3, 5)) == [20, 30]
+
+
+def test_acting_twice_in_an_instant_does_not_double_the_ramp():
+    gateway, driver = ramping(50)
+    gateway.receive(setpoint(100), MONDAY_S)
+    assert by_minute(gateway, driver, [0, 1, 1, 1]) == [50, 60, 60, 60]
+
+
+def test_a_gateway_that_ends_does_not_leave_an_engine_half_way_down_its_ramp():
+    gateway, driver = ramping(100)
+    gateway.receive(setpoint(100), MONDAY_S)
+    by_minute(gateway, driver, range(2))
+    gateway.leave(MONDAY_S + 61)
+    assert driver.applied[-1] == 0
+
+
 @pytest.fixture
 def _quick_resending(monkeypatch):
     monkeypatch.setattr("devices.station.Station.resend.__defaults__", (0.2,))
