@@ -94,12 +94,14 @@ class FaultyGateway(Gateway):
         if telemetry is None:
             return None
         readings = dict(telemetry.readings)
+        if "connected" in readings:  # A level is as at this instant, and not as in the last tick.
+            readings["connected"] = float(not self._faults.on(self._name, "outage"))
         faults = self._faults.on(self._name, *get_args(SensorFault))
         for fault in faults:
             for key in [key for key in readings if fault.reading in (None, key)]:
                 self._distort(readings, key, fault)
         self._reported |= readings
-        if not faults:
+        if readings == telemetry.readings:
             return telemetry
         if not readings:
             return None

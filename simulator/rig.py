@@ -17,6 +17,7 @@ from simulator.world import World
 
 # Chillers draw heat and power, and heat pumps power, so each carrier settles before its sources.
 _SETTLING_ORDER: tuple[Carrier, ...] = ("cooling", "heat", "electricity")
+_PASSES = 6
 _ROUNDS = 3
 _SETTLED_KW = 0.05
 
@@ -101,9 +102,15 @@ class Rig:
             if command and command.mode == "follow":
                 merit = _price(command), self.plant.devices[name].reluctance
                 followers.setdefault(gateway.kind.meter_carrier(), []).append((merit, gateway))
-        for carrier in _SETTLING_ORDER:
-            ranked = sorted(followers.get(carrier, ()), key=lambda follower: follower[0])
-            self._follow(carrier, [gateway for _, gateway in ranked], start_s)
+        # A CHP that follows an island's power upsets the heat, which had settled before it.
+        for _ in range(_PASSES):
+            left_kw = {}
+            for carrier in _SETTLING_ORDER:
+                ranked = sorted(followers.get(carrier, ()), key=lambda follower: follower[0])
+                self._follow(carrier, [gateway for _, gateway in ranked], start_s)
+                left_kw[carrier] = self.plant.meter_kw(carrier)
+            if all(abs(self.plant.meter_kw(c) - kw) < _SETTLED_KW for c, kw in left_kw.items()):
+                return
 
     def _follow(self, carrier: Carrier, by_price: list[Gateway], now_s: float) -> None:
         """Local controllers settle within seconds: the cheapest gives first, the dearest yields."""

@@ -14,6 +14,8 @@ _LOWEST_STEADY_LOAD = 0.3
 _RUNNING_KW = 1e-6
 # The controller learns of a switch only with the next report.
 _SWITCH_TOLERANCE_S = 300
+# A share of the capacity, since a gateway may start a ramp from a noisy reading.
+_RAMP_TOLERANCE = 0.02
 
 
 class EnginePhysics(Physics[Engine]):
@@ -50,6 +52,12 @@ class EnginePhysics(Physics[Engine]):
         hours = engine.minimum_uptime_hours if self._before_kw else engine.minimum_downtime_hours
         return self._switched_s + hours * HOUR_S - self.tick.start_s
 
+    def _is_rushed(self) -> bool:
+        engine, wanted_kw = self.kind, self.told.get("power_kw", 0.0)
+        change_kw = max(wanted_kw, engine.minimum_kw) - max(self._before_kw, engine.minimum_kw)
+        ramp_kw = (engine.ramp_kw_per_hour or math.inf) * self.tick.hours
+        return abs(change_kw) > ramp_kw + _RAMP_TOLERANCE * engine.capacity_kw
+
     def flows_kw(self) -> dict[Carrier, float]:
         engine, power_kw = self.kind, self.reading("power_kw")
         if not isinstance(engine, CombinedHeatAndPower):
@@ -63,6 +71,8 @@ class EnginePhysics(Physics[Engine]):
         was_on, wanted_on = self._before_kw > 0, self.told.get("power_kw", 0.0) > _RUNNING_KW
         if wanted_on != was_on and self._locked_s() > _SWITCH_TOLERANCE_S:
             self.violations.add(f"told to {'stop' if was_on else 'start'} too soon")
+        elif self._is_rushed():
+            self.violations.add("told to ramp too fast")
         cost = self._fuel_kw * self.tick.hours / engine.fuel_kwh_per_unit
         cost *= self.conditions["fuel_price"] * engine.fuel_markup
         if (power_kw > 0) != was_on:

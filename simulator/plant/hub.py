@@ -13,12 +13,15 @@ from simulator.plant.grid import GridPhysics
 # A network's own mass rides out an imbalance of this share of a step's turnover.
 _BALANCE_TOLERANCE = 0.02
 _LEAST_IMBALANCE_KWH = 0.1
+_ROUNDING = 1e-6
 
 
 class Violation(NamedTuple):
     time_s: float
     subject: str
     what: str
+    energy_kwh: float = 0.0
+    """Of a carrier that is out of balance."""
 
 
 class Plant:
@@ -30,6 +33,7 @@ class Plant:
         }
         self.cost = 0.0
         self.violations: list[Violation] = []
+        self._limits = {name: kind.limits() for name, kind in kinds.items()}
         self._simulated = {name: item for name, item in self.devices.items() if name not in real}
         self._connections = {
             item.kind.carrier: item
@@ -53,6 +57,9 @@ class Plant:
     def tell(self, name: str, values: Mapping[str, float]) -> None:
         device = self.devices[name]
         if values != device.told:
+            for key, (low, high) in self._limits[name].items():
+                if not low - _ROUNDING <= values.get(key, low) <= high + _ROUNDING:
+                    device.violations.add("told to exceed its nameplate")
             device.told = values
             device.operate()
             self._note_flows(name)
@@ -91,7 +98,7 @@ class Plant:
             allowed_kwh = _BALANCE_TOLERANCE * self._turnover_kwh[carrier] + _LEAST_IMBALANCE_KWH
             if abs(short_kwh) > allowed_kwh and carrier not in self._unwatched:
                 what = "demand not met" if short_kwh > 0 else "surplus with nowhere to go"
-                self.violations.append(Violation(start_s, carrier, what))
+                self.violations.append(Violation(start_s, carrier, what, abs(short_kwh)))
             self._short_kwh[carrier] = self._turnover_kwh[carrier] = 0.0
 
     def _note_flows(self, name: str) -> None:

@@ -8,7 +8,8 @@ from simulator.closed_loop import ClosedLoop, Controller
 from simulator.world import World
 from tests.support.commands import finish, hubkeeper, running
 from tests.support.live import DEVICES, SECTIONS, alarm, small_site, stored
-from tests.support.sites import HOUR_S, MONDAY_S, write_site
+from tests.support.loops import Run
+from tests.support.sites import HOUR_S, MONDAY_S, make_site, write_site
 from tests.support.wire import Tap, serving
 
 SIMULATION = {"faults_file": "faults.yaml", "history_days": 0}
@@ -65,6 +66,24 @@ def test_noise_is_in_the_reading_and_not_in_the_plant(tmp_path):
     read = [each.observations.latest["house"]["power_kw"].value for each in (quiet, noisy)]
     assert read[0] != pytest.approx(read[1], rel=0.01)
     assert quiet.rig.plant.devices["house"].readings == noisy.rig.plant.devices["house"].readings
+
+
+def test_in_an_outage_the_chp_takes_over_at_once_and_the_heat_follows(tmp_path):
+    chp = {"kind": "chp", "capacity_kw": 100, "electric_efficiency": 0.4, "fuel_price": 0.5}
+    devices = {
+        "grid": {"kind": "grid", "import_price": 0.1},
+        "chp": chp | {"recovery_efficiency": 0.8},
+        "boiler": {"kind": "boiler", "capacity_kw": 200, "efficiency": 0.9, "fuel_price": 0.1},
+        "lights": {"kind": "load", "power_kw": "demand"},
+        "rooms": {"kind": "load", "carrier": "heat", "power_kw": 120},
+    }
+    fault = {"fault": "outage", "device": "grid", "after_hours": 1, "hours": 4}
+    (tmp_path / "faults.yaml").write_text(json.dumps([fault]))
+    sections = {"series": {"demand": {"typical": 50}}, "horizon": {"hours": 3}}
+    site = make_site(devices, tmp_path, simulation=SIMULATION | {"ideal": True}, **sections)
+    run = Run(site).hours(6)
+    assert [power_kw > 0 for power_kw in run.read("chp")] == [False, *[True] * 4, False]
+    assert run.plant.violations == []
 
 
 def test_over_mqtt_lost_late_and_repeated_readings_are_stored_once(tmp_path, mosquitto):

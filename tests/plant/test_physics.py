@@ -50,7 +50,17 @@ def test_an_engine_ramps_and_will_not_stop_too_soon():
     engine = ENGINE | {"ramp_kw_per_hour": 600, "minimum_uptime_hours": 1}
     plant, achieved = played(engine, [100, 100, 100, 0, 0, 0])
     assert achieved == approx([20, 30, 40, 30, 20, 20])
-    assert [violation.what for violation in plant.violations] == ["told to stop too soon"]
+    assert [violation.what for violation in plant.violations] == [
+        "told to ramp too fast",
+        "told to stop too soon",
+    ]
+
+
+def test_a_command_beyond_the_nameplate_is_a_violation():
+    assert not played(STORE, [10, -10])[0].violations
+    assert [each.what for each in played(STORE, [11])[0].violations] == [
+        "told to exceed its nameplate"
+    ]
 
 
 @pytest.mark.parametrize("ideal", [True, False])
@@ -67,6 +77,7 @@ def test_heat_that_has_nowhere_to_go_is_a_violation():
     assert [(each.subject, each.what) for each in plant.violations] == [
         ("heat", "surplus with nowhere to go")
     ]
+    assert plant.violations[0].energy_kwh == approx(0.8 * 150 * 5 / 60)
 
 
 @pytest.mark.parametrize(("operation", "breaks"), [("optimised", True), ("heat_limited", False)])
