@@ -9,7 +9,7 @@ import sys
 
 import benchmarks
 
-_NO_BENCHMARKS = ("base", "processes", "__main__")
+_NO_BENCHMARKS = ("base", "processes", "violations", "__main__")
 
 
 def report(name: str) -> None:

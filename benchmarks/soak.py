@@ -1,6 +1,7 @@
-"""The `multi-energy` example for 8,760 hourly steps over Mosquitto, with a random fault every
-12 hours on average. One service and one solver process last the year. The plant is ideal, so that
-it moves an hour at a time. `SOAK_HOURS` shortens the run."""
+"""The `multi-energy` example for 8,760 hourly steps, with a random fault every 12 hours on average.
+One service and one solver process last the year, on Mosquitto and InfluxDB, and the web page is
+fetched each day. The plant is ideal, so that it moves an hour at a time: its stores stop at their
+levels by themselves, and an outage is reported as it begins. `SOAK_HOURS` shortens the run."""
 
 import json
 import math
@@ -8,30 +9,38 @@ import os
 import random
 import sys
 import threading
-from collections import Counter
+import time
 from collections.abc import Iterator
-from typing import get_args
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple, get_args
 
+import psutil
+import requests
 from paho.mqtt.client import MQTTMessage
 
 from benchmarks.base import Figure
 from benchmarks.processes import broker_and_folder, family, resident_mb, service
-from controller.site.faults import DeviceFault, InjectedFault, why_impossible
+from benchmarks.violations import violation_figures
+from controller.history.store import History
+from controller.site.faults import InjectedFault, why_impossible
 from controller.site.loader import load_site
 from controller.site.model import Site
 from devices.gateway import excess
-from devices.instants import HOUR_S
+from devices.instants import DAY_S, HOUR_S
 from devices.messages import PlanSummary, Setpoint, decode
 from devices.mqtt import Link
 from devices.topics import Topics
+from hubkeeper.demonstration import free_port
 from hubkeeper.examples import write_example
 from simulator.live import LiveSimulator
-from simulator.plant.hub import Violation
 from simulator.world import World
+from tests.support.servers import Influx
 
-_WEEK_HOURS = 168
+_DAY_HOURS, _WEEK_DAYS = 24, 7
+_EXPORT_PATIENCE_S = 120
 _HOURS_BETWEEN_FAULTS = 12
-_SETTINGS = {"simulation.ideal": True, "simulation.faults_file": "faults.yaml"}
+_SETTINGS: dict[str, object] = {"simulation.ideal": True, "simulation.faults_file": "faults.yaml"}
 
 
 def random_faults(site: Site, hours: int) -> list[InjectedFault]:
@@ -73,60 +82,80 @@ class Witness:
         return sum(self._commanded.get(start_s + n * HOUR_S) != wanted for n in range(hours))
 
 
-def _cause(violation: Violation, faults: list[InjectedFault], site: Site, start_s: float) -> str:
-    """Faulty sensors and messages excuse nothing. A failed device does, until an hour after."""
-    hour = (violation.time_s - start_s) / HOUR_S
-    failures = [
-        fault
-        for fault in faults
-        if fault.fault in get_args(DeviceFault)
-        and 0 <= hour - fault.after_hours <= (fault.hours or 0) + 1
-    ]
-    if violation.subject not in site.devices:
-        return "failure" if failures else "control"
-    ignoring = {fault.device for fault in failures if fault.fault == "ignores_commands"}
-    return "deaf" if violation.subject in ignoring else "control"
+class Weight(NamedTuple):
+    memory_mb: float
+    open_files: int
+
+
+def _weigh(process: psutil.Process, site: Site) -> Weight:
+    """Just after somebody has looked at the page."""
+    requests.get(f"http://127.0.0.1:{site.web.port}/", timeout=120).raise_for_status()
+    return Weight(resident_mb(process), sum(each.num_fds() for each in family(process)))
+
+
+def _not_exported(path: Path, influx: Influx, from_s: float) -> int:
+    """Of the readings that SQLite has since `from_s`."""
+
+    def missing() -> int:
+        rows = influx.query(f"SELECT * FROM telemetry WHERE time >= {from_s:.0f}s")
+        return len(stored - {(row["device"], row["time"]) for row in rows})
+
+    with closing(History(path)) as history:
+        records = history.records("telemetry", from_s)
+    stored = {(each.tags["device"], round(each.time_s * 1000)) for each in records}
+    deadline = time.monotonic() + _EXPORT_PATIENCE_S
+    while (count := missing()) and time.monotonic() < deadline:
+        time.sleep(1)
+    return count
 
 
 def figures() -> Iterator[Figure]:
     hours = int(os.environ.get("SOAK_HOURS", 8760))
-    with broker_and_folder() as (broker, folder):
+    with broker_and_folder() as (broker, folder), Influx(folder / "influx") as influx:
         path = write_example("multi-energy", folder / "site")
         faults = random_faults(load_site(path), hours)
         (path.parent / "faults.yaml").write_text(json.dumps([f.model_dump() for f in faults]))
-        site = load_site(path, _SETTINGS)
+        settings = _SETTINGS | {"web.port": free_port()}
+        settings |= {"influxdb.url": influx.url, "influxdb.api": "v1"}
+        site, database, weights = load_site(path, settings), path.parent / "history.db", []
         start_s, topics, witness = site.timeline.parse("2026-01-01"), Topics(site.id), Witness(site)
         heard = [topics.of("plan"), topics.device("+", "setpoint")]
         link = Link(broker, "witness", heard, witness.hear)
         link.start()
         simulator = LiveSimulator(World(site, {}), broker, math.inf, start_s)
-        weights_mb, files, sizes_mb = [], [], []
-        flags = [f"--set={key}={value}" for key, value in _SETTINGS.items()]
+        flags = [f"--set={key}={value}" for key, value in settings.items()]
         with service(path, broker, "--simulated-clock", *flags) as process:
             with simulator.connected(threading.Event()):
-                for until in [*range(_WEEK_HOURS, hours, _WEEK_HOURS), hours]:
-                    outcome = simulator.play(until)
-                    weights_mb.append(resident_mb(process))
-                    files.append(sum(each.num_fds() for each in family(process)))
-                    sizes_mb.append((path.parent / "history.db").stat().st_size / 1e6)
-                    print(f"{until} h: {weights_mb[-1]:.0f} MB", file=sys.stderr)
+                for until in [*range(_DAY_HOURS, hours, _DAY_HOURS), hours]:
+                    violations = simulator.play(until).violations
+                    weights.append(_weigh(process, site))
+                    if len(weights) % _WEEK_DAYS == 0:
+                        print(f"{until} h: {weights[-1].memory_mb:.0f} MB", file=sys.stderr)
             link.stop()
+            unexported = _not_exported(database, influx, simulator.rig.now_s - 30 * DAY_S)
+            size_mb = database.stat().st_size / 1e6
         defects = (path.parent / "log").read_text().count("Traceback")
 
-    causes = Counter(_cause(each, faults, site, start_s) for each in outcome.violations)
     uncommanded = witness.steps_without_command(start_s, hours)
     fallbacks = sum(status != "optimal" for status in witness.statuses.values())
-    growth = 100 * (max(weights_mb) / weights_mb[0] - 1)
     yield Figure("steps", [hours], "")
     yield Figure("faults injected", [len(faults)], "")
     yield Figure("steps without a valid command", [uncommanded], "", at_most=0)
     yield Figure("steps on a fallback", [fallbacks], "")
     yield Figure("errors of its own in the log", [defects], "", at_most=0)
-    yield Figure("limits or balances missed by the control", [causes["control"]], "", at_most=0)
-    yield Figure("limits missed by a device that ignored its commands", [causes["deaf"]], "")
-    name = "balances missed while a device had tripped or ignored commands, or the grid was down"
-    yield Figure(name, [causes["failure"]], "")
-    yield Figure("memory of service and solver, at most", [max(weights_mb)], "MB", at_most=400)
+    yield from violation_figures(violations, faults, site, start_s)
+    yield Figure("readings of the last 30 days that InfluxDB lacks", [unexported], "", at_most=0)
+    yield from _weight_figures(weights)
+    yield Figure("database at the end", [size_mb], "MB")
+
+
+def _weight_figures(daily: list[Weight]) -> Iterator[Figure]:
+    most_mb = max(each.memory_mb for each in daily)
+    growth = 100 * (most_mb / daily[:_WEEK_DAYS][-1].memory_mb - 1)
+    # A week's least, since a request that is under way holds a socket.
+    first, last = (
+        min(each.open_files for each in week) for week in (daily[:_WEEK_DAYS], daily[-_WEEK_DAYS:])
+    )
+    yield Figure("memory of service and solver, at most", [most_mb], "MB", at_most=400)
     yield Figure("its growth after the first week", [growth], "%", at_most=10)
-    yield Figure("growth in open files", [max(files) - files[0]], "", at_most=0)
-    yield Figure("database at the end", [sizes_mb[-1]], "MB")
+    yield Figure("growth in open files", [last - first], "", at_most=0)
