@@ -88,7 +88,7 @@ def test_no_price_is_high_enough_to_shed():
 
 def test_in_an_outage_the_site_runs_as_an_island_and_then_returns(tmp_path):
     (tmp_path / "faults.yaml").write_text(
-        "- {fault: outage, device: grid, after_hours: 1.5, hours: 3}"
+        "- {fault: outage, device: grid, after_hours: 1.55, hours: 3}"
     )
     devices = ISLAND | {"grid": {"kind": "grid", "import_price": 0.3}}
     run = Run(make_site(devices, tmp_path, simulation={"faults_file": "faults.yaml"})).hours(6)
