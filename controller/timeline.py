@@ -104,8 +104,9 @@ class Timeline:
     def month_share(self, months: ArrayLike) -> Floats:
         """One step as a share of each of these months."""
         first = np.asarray(months).astype("datetime64[M]")
-        days = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
-        return np.asarray(1 / (days * self.steps_per_day))
+        edges_s = np.array([first, first + 1]).astype("datetime64[s]").astype(float)
+        start_s, end_s = edges_s - self.offsets_s(edges_s - self.offsets_s(edges_s))
+        return np.asarray(self.step_s / (end_s - start_s))
 
     def weekdays(self, times_s: ArrayLike) -> Integers:
         """0 is Monday."""

@@ -6,11 +6,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from controller.progress import Progress
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
 from devices.errors import InputError
 from devices.instants import HOUR_S
-from simulator.actors.base import Progress
 from simulator.backtest import Backtest, run_backtest
 from simulator.world import World
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.arrays import Floats
-from simulator.actors.base import Progress
+from controller.progress import Progress
 from simulator.billing import bills, open_ledger
 from simulator.closed_loop import ClosedLoop, Controller, Policy, Rules
 from simulator.foresight import foresight_cost

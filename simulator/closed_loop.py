@@ -102,9 +102,9 @@ class ClosedLoop:
             return
         self._period = period
         setpoints, messages = policy(self.observations, now_s)
-        if self.ledger:
-            sent = (*letters, *messages.items())
-            self.ledger.messages += [message_record(*each, now_s) for each in sent]
+        if self.ledger and isinstance(policy, Controller) and policy.decision:
+            self.ledger.enter(message_record(*each, now_s) for each in messages.items())
+            self.ledger.enter(policy.decision.records)
         for name, setpoint in setpoints.items():
             self.rig.faults.carry(name, partial(self._command, name, setpoint))
         for actor, heard in self._listeners:

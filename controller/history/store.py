@@ -111,6 +111,11 @@ class History:
         )
         return [StepShare(*row) for row in rows]
 
+    def first_step_s(self) -> float | None:
+        """The start of the oldest step that has a reading."""
+        first_s: float | None = self._query("SELECT min(start_s) FROM step_means")[0][0]
+        return first_s
+
     def keep(self, key: str, value: str) -> None:
         with self.transaction() as connection:
             connection.execute("INSERT OR REPLACE INTO kept VALUES (?, ?)", (key, value))

@@ -14,6 +14,8 @@ from devices.fields import Carrier
 from devices.instants import DAY_S, HOUR_S
 
 BOOK_NOTE = "pricing"
+RETAIL = "retail"
+"""The measurement that holds each step's terms. Its last record for a step has them all."""
 _SETS_PRICES = "sets prices"
 _NEAR_S, _SPENT_S, _FAR_KEPT = 2 * DAY_S, 2 * HOUR_S, 3
 Column = Literal["price", "expected_kw", "least_share", "committed_kw", "intraday_price", "now_kw"]

@@ -8,13 +8,11 @@ import numpy as np
 from controller.history.record import Record
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.pricing.book import COLUMNS, Book, Column, Offer, Terms
+from controller.pricing.book import COLUMNS, RETAIL, Book, Column, Offer, Terms
 from controller.pricing.tariffs import buyers_of
 from devices.fields import Carrier
 from devices.messages import PricePeriod, Prices
 
-RETAIL = "retail"
-"""The measurement that holds each step's terms. Its last record for a step has them all."""
 _RECORDED: tuple[Column, ...] = ("price", "expected_kw", "committed_kw", "intraday_price")
 
 

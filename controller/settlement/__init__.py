@@ -1,6 +1,7 @@
 """Statements from metered energy. The module named by the site's `strategy` offers `settle`."""
 
 import importlib
+from dataclasses import replace
 
 from controller.settlement.ledger import Ledger
 from controller.settlement.statement import Settlement
@@ -12,4 +13,4 @@ def settle(ledger: Ledger) -> Settlement:
     if strategy == "dispatch":
         raise InputError("this site has one owner, and so nobody to bill: its strategy is dispatch")
     settlement: Settlement = importlib.import_module(f"{__name__}.{strategy}").settle(ledger)
-    return settlement
+    return replace(settlement, remarks=[*ledger.remarks, *settlement.remarks])

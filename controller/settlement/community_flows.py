@@ -6,7 +6,6 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.community.ownership import Ownership
-from controller.flows import carrier_of, flows_kw
 from controller.settlement.ledger import Ledger
 from controller.settlement.statement import Line
 from devices.fields import CARRIERS, Carrier
@@ -56,25 +55,6 @@ class CommunityFlows:
             ]
             for m in range(len(lack_kw))
         ]
-
-
-def infer_silent_meters(ledger: Ledger) -> None:
-    """Where one electricity meter alone is silent, the others say what it would have read, but
-    for the usual losses. Else its owner's error would be spread over the neighbours."""
-    flows, devices = {}, ledger.site.devices
-    for name in devices:
-        if (flow_kw := ledger.flows_kw(name).get("electricity")) is not None:
-            flows[name] = flow_kw
-    silent = {name: ledger.is_silent(name, "power_kw") for name in flows}
-    count, losses_kw = np.sum(list(silent.values()), axis=0), np.sum(list(flows.values()), axis=0)
-    usual_kw = float(losses_kw[count == 0].mean()) if (count == 0).any() else 0.0
-    for name, flow_kw in flows.items():
-        kind, is_alone = devices[name], silent[name] & (count == 1)
-        reading, given = kind.readings().get("power_kw"), flows_kw(kind, {"power_kw": 1.0})
-        if reading and is_alone.any() and carrier_of(kind) == "electricity":
-            means_kw = (flow_kw - losses_kw + usual_kw) / given["electricity"]
-            means_kw = means_kw.clip(reading.low, reading.high)
-            ledger.infer(name, "power_kw", np.where(is_alone, means_kw, np.nan))
 
 
 def community_flows(ledger: Ledger, owners: Ownership) -> CommunityFlows:

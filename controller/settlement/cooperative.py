@@ -4,23 +4,21 @@ Only the electricity is a game. Fees follow each member's own meters and common 
 and every rule would leave such parts as they are.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.community.ownership import Ownership, ownership
-from controller.settlement.community_flows import (
-    CommunityFlows,
-    community_flows,
-    infer_silent_meters,
-)
+from controller.settlement.community_flows import CommunityFlows, community_flows
 from controller.settlement.ledger import Ledger
 from controller.settlement.running_costs import running_costs
+from controller.settlement.silent_meters import infer_silent_meters
 from controller.settlement.statement import Line, Settlement, Span, Statement, apportion, cents
 from controller.settlement.tariff import Tariff
-from controller.sharing.excess import worst_excess
-from controller.sharing.rules import split
+from controller.sharing.excess import Excess, worst_excess
+from controller.sharing.rules import Split, split
 from controller.sharing.wording import stability
 from devices.fields import CARRIERS
 
@@ -53,29 +51,15 @@ def settle(ledger: Ledger) -> Settlement:
     power = Charge("electricity", text, apportion(result.shares, game.total), billed_kw @ hours)
     others = [*_thermal_fees(ledger, owners, flows), *_common_costs(ledger, owners, connection[0])]
     operator = _operator(ledger, owners, [power, *others])
-    alone, estimated, statements = tariff.cost(billed_kw, owners.shares), ledger.estimated(), []
-    for place, sources in enumerate(flows.sources(hours)):
-        name, fixed = owners.members[place], [charge.line(place) for charge in others]
-        alone_cents = cents(alone[place]) + sum(line.cents or 0 for line in fixed)
-        comparisons = [Line("bill_alone", "The bill, had you been alone", cents=alone_cents)]
-        if result.errors is not None:
-            error = cents(result.errors[place])
-            comparisons.append(Line("share_error", "Standard error of the sampling", cents=error))
-        lines = [*(line for line in sources if line.energy_kwh), power.line(place), *fixed]
+    alone = tariff.cost(billed_kw, owners.shares)
+    comparisons = list(_comparisons(ledger, owners, alone, others, result))
+    estimated, statements = ledger.estimated(), []
+    for place, (name, sources) in enumerate(zip(owners.members, flows.sources(hours), strict=True)):
+        lines = [line for line in sources if line.energy_kwh]
+        lines += [charge.line(place) for charge in (power, *others)]
         label, gaps = settings.member(name).label or name, _concerning(estimated, owners, place)
-        statements.append(Statement(name, "member", label, lines, gaps, comparisons))
-    remarks = [f"The cost is split by the {settings.rule} rule."]
-    remarks.append(stability(excess, owners.members, site.currency))
-    if not tariff.is_convex:
-        remarks.append(
-            "At times export paid more than import cost, so no rule is sure to be stable."
-        )
-    remarks += [
-        f"Members gave {carrier} to others for nothing, since community.operator has no "
-        f"{carrier}_price."
-        for carrier in CARRIERS[1:]
-        if carrier not in settings.operator.fees() and _gives(flows.nets_kw[carrier][:-1], hours)
-    ]
+        statements.append(Statement(name, "member", label, lines, gaps, comparisons[place]))
+    statements.append(Statement("operator", "operator", "The operator", operator, estimated))
     figures = {
         "rule": settings.rule,
         "worst_excess": round(excess.amount, 6),
@@ -85,14 +69,41 @@ def settle(ledger: Ledger) -> Settlement:
         "export_kwh": round(float(-flows.grid_kw.clip(max=0) @ hours), 3) + 0.0,
         "unmetered_kwh": round(float(flows.unmetered_kw @ hours), 3) + 0.0,
     }
-    statements.append(Statement("operator", "operator", "The operator", operator, estimated))
-    return Settlement(statements, remarks, figures)
+    return Settlement(statements, list(_remarks(ledger, owners, flows, tariff, excess)), figures)
 
 
-def _gives(nets_kw: Floats, hours: Floats) -> bool:
-    """Whether a member made more than it used, while another did the opposite."""
-    nets_kwh = nets_kw @ hours
-    return bool(nets_kwh.min() < -_NOTABLE_KWH and nets_kwh.max() > _NOTABLE_KWH)
+def _comparisons(
+    ledger: Ledger, owners: Ownership, alone: Floats, others: list[Charge], result: Split
+) -> Iterator[list[Line]]:
+    """For each member, the amounts that it does not owe."""
+    devices: list[list[str]] = [[] for _ in owners.members]
+    for name, place in owners.member_of.items():
+        devices[place].append(name)
+    for place, own in enumerate(devices):
+        alone_cents = cents(alone[place]) + sum(charge.cents[place] for charge in others)
+        lines = [Line("bill_alone", "The bill, had you been alone", cents=alone_cents)]
+        if result.errors is not None:
+            error = cents(result.errors[place])
+            lines.append(Line("share_error", "Standard error of the sampling", cents=error))
+        if own_cents := -sum(line.cents or 0 for line in running_costs(ledger, own).lines()):
+            lines.append(Line("own_costs", "Running your own devices, not billed", cents=own_cents))
+        yield lines
+
+
+def _remarks(
+    ledger: Ledger, owners: Ownership, flows: CommunityFlows, tariff: Tariff, excess: Excess
+) -> Iterator[str]:
+    yield f"The cost is split by the {owners.settings.rule} rule."
+    yield stability(excess, owners.members, ledger.site.currency)
+    if not tariff.is_convex:
+        yield "At times export paid more than import cost, so no rule is sure to be stable."
+    for carrier in (each for each in CARRIERS[1:] if each not in owners.settings.operator.fees()):
+        nets_kwh = flows.nets_kw[carrier][:-1] @ ledger.steps.hours
+        cause = f"since community.operator has no {carrier}_price"
+        if nets_kwh.min() < -_NOTABLE_KWH and nets_kwh.max() > _NOTABLE_KWH:
+            yield f"Members gave {carrier} to others for nothing, {cause}."
+        elif abs(nets_kwh - owners.shares * nets_kwh.sum()).max() > _NOTABLE_KWH:
+            yield f"The cost of {carrier} is split by shares and not by use, {cause}."
 
 
 def _thermal_fees(ledger: Ledger, owners: Ownership, flows: CommunityFlows) -> list[Charge]:
@@ -100,8 +111,11 @@ def _thermal_fees(ledger: Ledger, owners: Ownership, flows: CommunityFlows) -> l
     for carrier, fee in owners.settings.operator.fees().items():
         energies_kwh, prices = flows.nets_kw[carrier] * hours, ledger.values(fee)
         if carrier in owners.sold:
-            taken_kwh = energies_kwh.clip(min=0)
-            energies_kwh = taken_kwh[:-1] + np.outer(owners.shares, taken_kwh[-1])
+            # What some give goes to the others first, at the same price. A surplus earns nothing.
+            taken_kwh, given_kwh = energies_kwh.clip(min=0), (-energies_kwh).clip(min=0)
+            used = (taken_kwh.sum(axis=0) / given_kwh.sum(axis=0).clip(min=1e-9)).clip(max=1)
+            paid_kwh = taken_kwh - used * given_kwh
+            energies_kwh = paid_kwh[:-1] + np.outer(owners.shares, paid_kwh[-1])
         else:
             energies_kwh = energies_kwh[:-1]
         fees = apportion(energies_kwh @ prices)
@@ -119,6 +133,8 @@ def _common_costs(ledger: Ledger, owners: Ownership, connection: str) -> list[Ch
     costs = running_costs(ledger, (name for name in ledger.site.devices if name not in taken))
     items = (
         ("common_energy", "Heat and power of common devices", costs.fuel + costs.markup),
+        ("common_starts", "Starts of common engines", costs.starts),
+        ("common_compensation", "Compensation for common loads", costs.compensation),
         ("common_networks", "Heat and cooling from outside networks", costs.connections),
         ("storage_lease", "Storage lease and wear", costs.lease + costs.wear),
     )

@@ -1,8 +1,7 @@
 """Customers' statements: their meters, at the prices and commitments that they were sent."""
 
 from collections import defaultdict
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from controller.arrays import Floats
 from controller.pricing.rules import customers_of, price_groups, standing_prices
 from controller.settlement.ledger import Ledger
 from controller.settlement.running_costs import running_costs
+from controller.settlement.silent_meters import infer_silent_meters
 from controller.settlement.statement import Line, Settlement, Statement, apportion
 from devices.fields import Carrier
 from devices.kinds.buyer import power_key
-from devices.messages import PricePeriod, Prices
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class Terms:
     """By step. NaN where nothing was sent."""
 
     price: Floats
+    expected_kw: Floats
     committed_kw: Floats
     intraday_price: Floats
 
@@ -28,9 +28,15 @@ class Terms:
 def settle(ledger: Ledger) -> Settlement:
     site, published = ledger.site, _published(ledger)
     customers, lines = customers_of(site), defaultdict[str, list[Line]](list)
-    for carrier, names in price_groups(site):
-        for name in names:
-            lines[name] += _lines(ledger, name, carrier, names, published[name, carrier])
+    accounts = [(name, carrier, group) for carrier, group in price_groups(site) for name in group]
+    for name, carrier, _ in accounts:
+        # A silent meter must not look as if it had bought more, or sold back.
+        terms = published[name, carrier]
+        agreed_kw = np.where(np.isnan(terms.committed_kw), terms.expected_kw, terms.committed_kw)
+        ledger.infer(name, power_key(carrier), agreed_kw)
+    infer_silent_meters(ledger, excepted=customers)
+    for name, carrier, group in accounts:
+        lines[name] += _lines(ledger, name, carrier, group, published[name, carrier])
     received = defaultdict[str, list[Line]](list)
     for line in (line for each in lines.values() for line in each):
         received[line.item].append(line)
@@ -43,9 +49,8 @@ def settle(ledger: Ledger) -> Settlement:
         )
         for item, parts in received.items()
     ]
-    operator += running_costs(
-        ledger, (name for name in site.devices if name not in customers)
-    ).lines()
+    plant = [name for name in site.devices if name not in customers]
+    operator += running_costs(ledger, plant).lines()
     estimated, statements = ledger.estimated(), []
     for name, kind in customers.items():
         # A customer is told of its own estimates and of the prices', but not of other meters'.
@@ -83,26 +88,16 @@ def _lines(
     ]
 
 
-def _published(ledger: Ledger) -> dict[tuple[str, Carrier], Terms]:
-    starts_s = ledger.steps.starts_s
-    published = defaultdict[tuple[str, Carrier], Terms](
-        lambda: Terms(*np.full((3, len(starts_s)), np.nan))
+def _published(ledger: Ledger) -> dict[tuple[str, str], Terms]:
+    """By customer and carrier."""
+    starts_s, names = ledger.steps.starts_s, [each.name for each in fields(Terms)]
+    published = defaultdict[tuple[str, str], Terms](
+        lambda: Terms(*np.full((len(names), len(starts_s)), np.nan))
     )
-
-    def steps_of(period: PricePeriod) -> slice:
-        return slice(*np.searchsorted(starts_s, (period.start, period.until)))
-
-    for record in ledger.messages:
-        kind, _, name = record.tags["topic"].partition("/")
-        if kind != "prices":
-            continue
-        with suppress(ValueError):  # A damaged record: its neighbours say nearly the same.
-            message = Prices.model_validate_json(str(record.fields["json"]))
-            for carrier, periods in message.prices.items():
-                for period in periods:
-                    published[name, carrier].price[steps_of(period)] = period.price
-            for carrier, periods in (message.intraday or {}).items():
-                for period in (each for each in periods if each.committed_kw is not None):
-                    published[name, carrier].intraday_price[steps_of(period)] = period.price
-                    published[name, carrier].committed_kw[steps_of(period)] = period.committed_kw
+    for record in ledger.retail:
+        terms = published[record.tags["customer"], record.tags["carrier"]]
+        span_s = record.time_s, record.time_s + float(record.fields["duration_s"])
+        steps = slice(*np.searchsorted(starts_s, span_s))
+        for name in record.fields.keys() & names:
+            getattr(terms, name)[steps] = record.fields[name]
     return published

@@ -15,8 +15,13 @@ from devices.bids import Bids
 from devices.kinds.converter import Boiler
 from devices.kinds.generator import Engine
 from devices.kinds.grid import Grid
+from devices.kinds.load import Load
 from devices.kinds.market import Market
 from devices.kinds.storage import Storage
+
+# Less than this share of a reading is the meter's error.
+_METER_ERROR = 0.02
+_MOMENT = 1e-6
 
 
 @dataclass
@@ -24,60 +29,89 @@ class RunningCosts:
     connections: float = 0.0
     fuel: float = 0.0
     markup: float = 0.0
+    starts: float = 0.0
     wear: float = 0.0
     lease: float = 0.0
+    compensation: float = 0.0
     positions: float = 0.0
     """What day-ahead positions cost beyond the real-time price."""
 
     def lines(self) -> list[Line]:
-        """For the operator's statement."""
+        """What is paid out, as losses. The mark-up and the lease only change hands."""
         items = (
             ("connections", "Paid to the outside networks", self.connections),
             ("fuel", "Fuel", self.fuel),
+            ("starts", "Starts of the engines", self.starts),
             ("wear", "Wear of the stores", self.wear),
+            ("compensation", "Compensation for shifted and shed load", self.compensation),
             ("positions", "Day-ahead positions, against real-time prices", self.positions),
         )
         return [Line(item, text, cents=-cents(amount)) for item, text, amount in items if amount]
 
 
 def running_costs(ledger: Ledger, devices: Iterable[str]) -> RunningCosts:
-    """An engine's starts are not counted."""
     costs, hours = RunningCosts(), ledger.steps.hours
     for name in devices:
         device = ledger.site.devices[name]
         if isinstance(device, Grid):
-            costs.connections += float(
-                Tariff.of(device, ledger).cost(ledger.reading(name, "power_kw"))
-            )
-        elif isinstance(device, Engine | Boiler):
-            units = _fuel_kw(ledger, name, device).clip(min=0) * hours
-            fuel = float(units @ ledger.values(device.fuel_price)) / device.fuel_kwh_per_unit
+            tariff = Tariff.of(device, ledger)
+            costs.connections += float(tariff.cost(ledger.reading(name, "power_kw")))
+        elif isinstance(device, Engine):
+            fuel = _fuel(ledger, name, device, "fuel_kw", device.electric_efficiency)
             costs.fuel += fuel
-            costs.markup += fuel * (device.fuel_markup - 1 if isinstance(device, Engine) else 0.0)
+            costs.markup += fuel * (device.fuel_markup - 1)
+            costs.starts += device.start_cost and device.start_cost * _starts(ledger, name, device)
+        elif isinstance(device, Boiler):
+            costs.fuel += _fuel(ledger, name, device, "input_kw", device.efficiency)
         elif isinstance(device, Storage):
             moved_kwh = float(abs(ledger.reading(name, "power_kw")) @ hours)
             costs.wear += device.wear_price * moved_kwh
             costs.lease += device.lease_price * moved_kwh
+        elif isinstance(device, Load):
+            costs.compensation += _compensation(ledger, name, device)
         elif isinstance(device, Market):
             costs.positions += _positions(ledger, device)
     return costs
 
 
-def _fuel_kw(ledger: Ledger, name: str, device: Engine | Boiler) -> Floats:
-    """From its fuel meter, or else at the nameplate's efficiency."""
-    meter = "fuel_kw" if isinstance(device, Engine) else "input_kw"
-    if ledger.has(name, meter):
-        return ledger.reading(name, meter)
-    efficiency = device.electric_efficiency if isinstance(device, Engine) else device.efficiency
-    return ledger.reading(name, "power_kw") / efficiency
+def _fuel(
+    ledger: Ledger, name: str, device: Engine | Boiler, meter: str, efficiency: float
+) -> float:
+    """By its fuel meter, and where that is silent at the nameplate's efficiency."""
+    fuel_kw = ledger.reading_or(name, meter, ledger.reading(name, "power_kw") / efficiency)
+    units = fuel_kw.clip(min=0) * ledger.steps.hours / device.fuel_kwh_per_unit
+    return float(units @ ledger.values(device.fuel_price))
+
+
+def _starts(ledger: Ledger, name: str, engine: Engine) -> int:
+    """A start is where the share of each step in which it runs turns from falling to rising."""
+    on, power_kw = (ledger.from_step_before(name, reading) for reading in ("on", "power_kw"))
+    shares: Floats = np.where(np.isnan(on), power_kw > _METER_ERROR * engine.minimum_kw, on)
+    is_read = ~(np.isnan(on) & np.isnan(power_kw))
+    changes = np.diff(np.append(shares[0], shares[1:][is_read[1:]]))
+    rising = np.append(shares[0] > _MOMENT, changes[abs(changes) > _MOMENT] > 0)
+    return int((rising[1:] & ~rising[:-1]).sum())
+
+
+def _compensation(ledger: Ledger, name: str, load: Load) -> float:
+    """For what its gateway says that it shifted, and for what it then took less than it wanted."""
+    per_hour = np.zeros(len(ledger.steps))
+    shift_kw = ledger.reading_or(name, "shift_kw", per_hour)
+    if load.shifting:
+        per_hour = load.shifting.compensation_price * abs(shift_kw)
+    if load.shedding:
+        power_kw = ledger.reading(name, "power_kw")
+        wanted_kw = ledger.reading_or(name, "demand_kw", power_kw - shift_kw) + shift_kw
+        shed_kw = (wanted_kw - power_kw) * (power_kw < (1 - _METER_ERROR) * wanted_kw)
+        per_hour = per_hour + load.shedding.compensation_price * shed_kw
+    return float(per_hour @ ledger.steps.hours)
 
 
 def _positions(ledger: Ledger, market: Market) -> float:
     book = Book()
-    for record in ledger.messages:
-        if record.tags["topic"] == "bids":
-            with suppress(ValueError):
-                book.positions += Bids.model_validate_json(str(record.fields["json"])).positions
+    for record in ledger.bids:
+        with suppress(ValueError):
+            book.positions += Bids.model_validate_json(str(record.fields["json"])).positions
     energies_kwh = np.nan_to_num(book.settled_kw(ledger.steps.starts_s)) * ledger.steps.hours
     spread = ledger.values(market.day_ahead_price) - ledger.values(market.real_time_price)
     return float(energies_kwh @ spread)

@@ -31,11 +31,9 @@ class Tariff:
         months = timeline.local_months(steps.starts_s)
         months, firsts, counts = np.unique(months, return_index=True, return_counts=True)
         rise = ledger.values(grid.import_price_rise) if grid.import_price_rise else 0 * steps.hours
-        covered = (counts * timeline.month_share(months)).clip(max=1)
-        prices = map(ledger.values, (grid.import_price, grid.export_price))
-        return cls(
-            steps.hours, next(prices), next(prices), rise, firsts, grid.peak_price_per_kw * covered
-        )
+        covered = counts * timeline.month_share(months)
+        buying, selling = map(ledger.values, (grid.import_price, grid.export_price))
+        return cls(steps.hours, buying, selling, rise, firsts, grid.peak_price_per_kw * covered)
 
     @property
     def is_convex(self) -> bool:

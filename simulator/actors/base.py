@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from controller.progress import Progress as Progress
+from controller.progress import Progress
 from devices.messages import Message
 from simulator.rig import Rig
 from simulator.world import World

@@ -7,13 +7,14 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.pricing.rules import price_groups, settings_of, standing_prices
+from controller.progress import Progress
 from controller.timetables import profile_values
 from devices.commitments import Commitment, Commitments
 from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.messages import Message, Prices
 from devices.profiles import Profile
-from simulator.actors.base import Actor, Progress
+from simulator.actors.base import Actor
 from simulator.agent import Outlook, aim_c, plan_electricity, plan_rooms
 from simulator.plant.buyer import BuyerPhysics, Deal
 from simulator.plant.customer import CustomerPhysics

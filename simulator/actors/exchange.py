@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from controller.progress import Progress
 from devices.bids import Bids
 from devices.messages import Message
-from simulator.actors.base import Actor, Progress
+from simulator.actors.base import Actor
 from simulator.plant.market import MarketPhysics
 
 

@@ -3,10 +3,11 @@
 from typing import Any
 
 from controller.jobs import daily_jobs, job_topics
+from controller.progress import Progress
 from devices.instants import DAY_S, HOUR_S
 from devices.jobs import JobRequest
 from devices.messages import Message
-from simulator.actors.base import Actor, Progress
+from simulator.actors.base import Actor
 from simulator.plant.appliance import AppliancePhysics, Chore
 from simulator.rig import Rig
 from simulator.world import World

@@ -160,6 +160,7 @@ def test_a_flexible_load_gets_its_energy_in_its_window_on_each_day():
         (PAIR, {"members": {"a": {}, "c": {}}}, "members.c: it has no devices"),
         (PAIR, {"members": {"a": {}, "b": {"devices": ["*.load"]}}}, "belongs to both a and b"),
         (PAIR, {"members": {"a": {"devices": ["grid"]}}}, "serves everyone"),
+        (PAIR, {"members": {"a": {"devices": ["b.*", "a.lod"]}}}, "did you mean a.load"),
         (HUB, {"operator": {"devices": ["chp"]}}, "give heat_price"),
         (PAIR, {"members": {"operator": {"devices": ["a.*"]}}}, "choose another"),
         (HUB, {"operator": {"devices": ["cchp"]}}, "did you mean chp"),

@@ -10,6 +10,8 @@ from pytest import approx
 from controller.history.store import History
 from controller.observations import StepShare
 from controller.settlement import settle
+from controller.settlement.ledger import Ledger
+from controller.settlement.running_costs import running_costs
 from hubkeeper import load_site
 from hubkeeper.examples import write_example
 from simulator.billing import open_ledger
@@ -17,7 +19,7 @@ from simulator.world import World
 from tests.community.test_planning import HUB, OPERATOR, PAIR, sections
 from tests.support.commands import finish, hubkeeper, running
 from tests.support.loops import Run
-from tests.support.sites import HOUR_S, MONDAY_S, write_site
+from tests.support.sites import HOUR_S, MONDAY_S, make_site, write_site
 
 PERIOD = ("--from", "2026-06-01", "--to", "2026-06-01T02:00")
 METERS = {"grid": [2, -4], "a.load": [10, 4], "b.pv": [6, 6], "a.heat": [3, 3], "chp": [2, 2]}
@@ -201,3 +203,119 @@ def test_statements_never_overwrite_the_history(tmp_path, flag):
     result = hubkeeper("settle", site, *PERIOD, flag, database)
     assert (result.code, "would overwrite" in result.err) == (2, True)
     assert database.read_bytes() == before
+
+
+def settled(folder, meters, devices, period=PERIOD, **community):
+    site = metered(folder, meters, devices, **{"operator": {}} | community)
+    return hubkeeper("settle", site, *period, "--json").json
+
+
+@pytest.mark.parametrize("read", [[10, None], [None, None]])
+def test_a_member_whose_meters_are_all_silent_costs_its_neighbours_nothing(tmp_path, read):
+    devices = PAIR | {"a.pv": PAIR["b.pv"], "b.load": PAIR["a.load"]}
+    meters = {"grid": [8, 34], "b.load": [10, 10], "b.pv": [6, 6]}
+    meters |= {"a.load": read, "a.pv": [read[0] and 6, None]}
+    result = settled(tmp_path, meters, devices)
+    assert [each["bill"] for each in result["statements"][:2]] == [4 + 30, 4 + 4]
+    assert result["unmetered_kwh"] == 0
+
+
+def test_a_heat_meter_that_was_never_read_is_not_taken_for_zero(tmp_path):
+    a = settled(tmp_path, METERS | {"a.heat": []}, HUB, operator=OPERATOR)["statements"][0]
+    assert lines(a, "amount")["heat"] == 2 * 3 * 0.5
+    assert [each["subject"] for each in a["estimated"]] == ["a.heat"]
+
+
+def test_the_time_before_the_first_reading_is_not_billed(tmp_path):
+    period = "--from", "2026-05-01", "--to", "2026-06-01T02:00"
+    result = settled(tmp_path, METERS, HUB, period, operator=OPERATOR)
+    assert (result["from"], result["statements"][0]["bill"]) == ("2026-06-01T00:00:00+00:00", 13.8)
+    assert "nothing before that is billed" in result["remarks"][0]
+
+
+def test_a_member_is_paid_for_the_heat_that_it_gives_in_place_of_the_operator(tmp_path):
+    devices = HUB | {"b.pump": {"kind": "heat_pump", "capacity_kw": 9, "cop": 2}}
+    meters = METERS | {"b.pump": [2, 4]}
+    parties = settled(tmp_path, meters, devices, operator=OPERATOR)["statements"]
+    assert [lines(each, "amount")["heat"] for each in parties] == [3, -(2 + 3) * 0.5, 0.5]
+
+
+def test_heat_with_no_price_is_said_to_be_split_by_shares(tmp_path):
+    assert "by shares and not by use" in settled(tmp_path, METERS, HUB)["remarks"][-1]
+
+
+def ledger_of(devices, readings):
+    """Each reading's values begin an hour before the period."""
+    site, hours = make_site(devices), len(next(iter(readings.values()))) - 1
+    ledger = Ledger(site, MONDAY_S, MONDAY_S + hours * HOUR_S)
+    ledger.add(
+        StepShare(*key, MONDAY_S + hour * HOUR_S, value, HOUR_S)
+        for key, values in readings.items()
+        for hour, value in enumerate(values, start=-1)
+        if value is not None
+    )
+    return ledger
+
+
+ENGINE = {"kind": "generator", "capacity_kw": 8, "electric_efficiency": 0.5, "fuel_price": 0.1}
+ENGINE |= {"minimum_kw": 2, "start_cost": 1}
+
+
+@pytest.mark.parametrize(
+    ("reading", "values", "starts"),
+    [
+        ("power_kw", [0, 4, 4, 0, 4], 2),
+        ("power_kw", [4, 4, None, 4, 0], 0),
+        ("on", [0, 0.5, 0.5, 0, 0.2], 2),
+        ("on", [0, 0.01, 0.99, 1, 1], 1),
+        ("on", [1, 1, 0.9, 1, 0.5], 1),
+    ],
+)
+def test_a_start_is_counted_once_and_in_its_own_period(reading, values, starts):
+    ledger = ledger_of(PAIR | {"engine": ENGINE}, {("engine", reading): values})
+    assert running_costs(ledger, ["engine"]).starts == starts
+
+
+def test_where_a_fuel_meter_is_silent_the_fuel_follows_the_output():
+    readings = {("engine", "power_kw"): [0, 2, 8], ("engine", "fuel_kw"): [0, 5, None]}
+    ledger = ledger_of(PAIR | {"engine": ENGINE}, readings)
+    assert running_costs(ledger, ["engine"]).fuel == approx(0.1 * (5 + 16))
+
+
+def test_shed_load_is_compensated_and_the_meters_error_is_not():
+    load = PAIR["a.load"] | {"shedding": {"compensation_price": 2}}
+    readings = {("a.load", "power_kw"): [0, 7, 9.9], ("a.load", "demand_kw"): [0, 10, 10]}
+    assert running_costs(ledger_of(PAIR | {"a.load": load}, readings), ["a.load"]).compensation == 6
+
+
+@pytest.mark.parametrize("month", ["2026-03", "2026-10"])
+def test_a_month_in_which_the_clock_changes_bears_one_peak_charge(month):
+    grid = {"kind": "grid", "import_price": 0, "peak_price_per_kw": 100}
+    site = make_site(PAIR | {"grid": grid}, timezone="Europe/Berlin")
+    start_s = site.timeline.parse(f"{month}-01")
+    ledger = Ledger(site, start_s, site.timeline.at_local_time(start_s, days=31))
+    ledger.add([StepShare("grid", "power_kw", start_s, 10, HOUR_S)])
+    assert running_costs(ledger, ["grid"]).connections == approx(1000)
+
+
+def test_with_starts_and_shifting_the_statements_are_the_plants_cost_to_the_cent():
+    shifting = {"down_fraction": 0.3, "up_fraction": 0.3, "compensation_price": 0.02}
+    prices = {"00:00": 0.1, "19:00": 1, "20:00": 0.1, "22:00": 1}
+    devices = PAIR | {
+        "grid": {"kind": "grid", "import_price": prices},
+        "engine": ENGINE,
+        "lights": {"kind": "load", "power_kw": 4, "shifting": shifting},
+        "a.load": PAIR["a.load"] | {"shifting": shifting},
+    }
+    horizon = {"step_minutes": 30, "until": "end_of_day"}
+    start_s = MONDAY_S + 18 * HOUR_S
+    others = {"simulation": {"ideal": True}, "horizon": horizon}
+    run = Run(make_site(devices, **others, **sections(keep_usual_peak=False)), start_s=start_s)
+    ledger = run.loop.ledger = Ledger(run.loop.site, start_s, start_s + 6 * HOUR_S)
+    run.hours(6).loop.read_meters()
+    a, b, operator = settle(ledger).statements
+    paid = {line.item: line.cents for line in operator.lines}
+    own = {line.item: line.cents for line in a.comparisons}["own_costs"]
+    assert (paid["starts"], paid["compensation"] < 0, own > 0) == (-100, True, True)
+    assert operator.total_cents == approx(0, abs=1)
+    assert a.total_cents + b.total_cents + own == approx(100 * run.plant.cost, abs=2)

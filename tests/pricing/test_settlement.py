@@ -4,11 +4,10 @@ from contextlib import closing
 
 from pytest import approx
 
-from controller.history.records import message_record
+from controller.history.record import Record
 from controller.history.store import History
 from controller.observations import StepShare
 from controller.settlement import settle
-from devices.messages import PricePeriod, Prices
 from simulator.billing import open_ledger
 from tests.pricing.test_day_ahead import SHOP
 from tests.pricing.test_loop import DEVICES, EVENING_S, SECTIONS
@@ -17,30 +16,44 @@ from tests.support.loops import Run
 from tests.support.sites import HOUR_S, MONDAY_S, make_site, write_site
 
 
-def period(hour, price, committed_kw=None):
-    start_s = MONDAY_S + hour * HOUR_S
-    return PricePeriod(
-        start=start_s, until=start_s + HOUR_S, price=price, committed_kw=committed_kw
-    )
+def term(hour, price, **more):
+    fields = {"price": price, "expected_kw": 11, "duration_s": HOUR_S} | more
+    tags = {"customer": "shop", "carrier": "electricity"}
+    return Record("retail", tags, MONDAY_S + hour * HOUR_S, fields, issued_s=len(more))
+
+
+def statements(folder, **meters):
+    devices = {"grid": {"kind": "grid", "import_price": 8}, "shop": SHOP}
+    site = write_site(folder, devices, strategy="pricing")
+    with closing(History(folder / "history.db")) as history:
+        history.add([term(0, 5), term(1, 5), term(2, 6)])
+        history.add([term(1, 5, committed_kw=10, intraday_price=3)])
+        history.add([term(2, 6, committed_kw=10, intraday_price=7)])
+        history.add_shares(
+            StepShare(device, "power_kw", MONDAY_S + hour * HOUR_S, power_kw, HOUR_S)
+            for device, powers_kw in meters.items()
+            for hour, power_kw in enumerate(powers_kw)
+            if power_kw is not None
+        )
+    span = "--from", "2026-06-01T00:00", "--to", "2026-06-01T04:00"
+    return hubkeeper("settle", site, *span, "--json").json["statements"]
+
+
+def test_a_silent_customer_is_billed_for_what_was_agreed_and_sells_nothing_back(tmp_path):
+    shop, _ = statements(tmp_path, grid=[9, 14, 7, 2], shop=[None, None, None, 2])
+    assert {line["item"]: line["amount"] for line in shop["lines"]} == {
+        "electricity_day_ahead": 55 + 50 + 60,
+        "electricity_standing": 16,
+    }
+    assert [each["subject"] for each in shop["estimated"]] == ["shop"]
+
+
+def test_a_silent_connection_is_worked_out_from_the_customers(tmp_path):
+    assert statements(tmp_path, shop=[9, 14, 7, 2])[1]["profit"] == 162 - 8 * 32
 
 
 def test_both_stages_are_billed_from_the_meter(tmp_path):
-    devices = {"grid": {"kind": "grid", "import_price": 8}, "shop": SHOP}
-    site = write_site(tmp_path, devices, strategy="pricing")
-    day_ahead = {"electricity": [period(0, 5), period(1, 5), period(2, 6)]}
-    seconds = [None, {"electricity": [period(1, 3, 10)]}, {"electricity": [period(2, 7, 10)]}]
-    with closing(History(tmp_path / "history.db")) as history:
-        for hour, intraday in enumerate(seconds):
-            now_s = MONDAY_S + hour * HOUR_S
-            message = Prices(issued=now_s, currency="EUR", prices=day_ahead, intraday=intraday)
-            history.add([message_record("prices/shop", message, now_s)])
-        history.add_shares(
-            StepShare(device, "power_kw", MONDAY_S + hour * HOUR_S, power_kw, HOUR_S)
-            for hour, power_kw in enumerate([9, 14, 7, 2])
-            for device in devices
-        )
-    span = "--from", "2026-06-01T00:00", "--to", "2026-06-01T04:00"
-    shop, operator = hubkeeper("settle", site, *span, "--json").json["statements"]
+    shop, operator = statements(tmp_path, grid=[9, 14, 7, 2], shop=[9, 14, 7, 2])
     assert {line["item"]: (line["energy_kwh"], line["amount"]) for line in shop["lines"]} == {
         "electricity_day_ahead": (29, 45 + 50 + 60),
         "electricity_bought_intraday": (4, 12),

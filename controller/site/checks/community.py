@@ -1,6 +1,7 @@
 """Checks of a community, and of jobs."""
 
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 
 from controller.community.ownership import claimants, ownership
 from controller.site.checks.base import Check, Fault, suggestion
@@ -38,6 +39,12 @@ def _claims(site: Site, settings: CommunitySettings) -> Iterator[Fault]:
     for name in (name for name in settings.members if name not in owning):
         mend = f"name them {name}.something, or list them under `devices`"
         yield ("community", "members", name), f"it has no devices; {mend}"
+    for name in (name for name in settings.members if name in owning):
+        # A slip here would make the device common, and every member would pay for it.
+        for pattern in settings.member(name).devices or ():
+            if not any(fnmatchcase(device, pattern) for device in site.devices):
+                hint = suggestion(pattern, site.devices)
+                yield ("community", "members", name, "devices"), f"no device is {pattern!r}{hint}"
     for name in (name for name in settings.operator.devices if name not in site.devices):
         yield operator, f"there is no device {name!r}{suggestion(name, site.devices)}"
     for name, members in claims.items():
