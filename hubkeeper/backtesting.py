@@ -11,6 +11,8 @@ from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
 from devices.errors import InputError
 from devices.instants import HOUR_S
+from hubkeeper.output.files import check_report, write_report
+from hubkeeper.times import Time, parse_time
 from simulator.backtest import Backtest, run_backtest
 from simulator.world import World
 
@@ -20,8 +22,9 @@ _DEFAULT_DAYS = 7
 def backtest(
     site: Site,
     series: str | os.PathLike[str] | None = None,
-    start: str | None = None,
-    end: str | None = None,
+    *,
+    start: Time | None = None,
+    end: Time | None = None,
     progress: Progress = lambda *_: None,
     report: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
@@ -29,15 +32,15 @@ def backtest(
 
     `progress` is told the part that is running, the steps done, and the steps in all.
     """
+    page_path = None if report is None else check_report(Path(report))
     world, span_s = make_world(site, series)
     start_s, end_s = choose_period(site, span_s, start, end)
     run = run_backtest(world, start_s, end_s, progress, keep_readings=report is not None)
     described = describe_backtest(run, world)
-    if report is not None:
-        from controller.web.render import write_report
-        from hubkeeper.reports import backtest_page
+    if page_path:
+        from hubkeeper.output.reports import backtest_page
 
-        write_report(Path(report), backtest_page(run, world, described))
+        write_report(page_path, backtest_page(run, world, described))
     return described
 
 
@@ -54,11 +57,12 @@ def make_world(
 
 
 def choose_period(
-    site: Site, span_s: tuple[float, float] | None, start: str | None, end: str | None
+    site: Site, span_s: tuple[float, float] | None, start: Time | None, end: Time | None
 ) -> tuple[float, float]:
     """Whole steps: by default all of the file, or with no file a week."""
     timeline = site.timeline
-    start_s, end_s = (timeline.parse(text) if text else None for text in (start, end))
+    start_s = None if start is None else parse_time(site, "--from", start)
+    end_s = None if end is None else parse_time(site, "--to", end)
     if span_s:
         start_s, end_s = start_s or span_s[0], end_s or span_s[1]
         if start_s < span_s[0] or end_s > span_s[1] or start_s >= span_s[1]:
@@ -90,6 +94,7 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
         "to": site.timeline.local_iso(result.end_s),
         "steps": result.steps,
         "cost": result.costs,
+        "currency": site.currency,
         "captured": result.captured,
         "violations": len(violations),
         "yardstick_violations": {name: len(result.violations[name]) for name in ("rule", "idle")},

@@ -1,7 +1,9 @@
 """The command line. Each module in `commands` is the command of that name."""
 
+import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -9,9 +11,26 @@ from devices.discovery import modules_in
 from devices.errors import HubkeeperError, InputError
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"hubkeeper {version('hubkeeper')}")
+        raise typer.Exit
+
+
+def _overview(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the release and exit.")
+    ] = False,
+) -> None:
+    """Runs a community's energy hub. To see it work: hubkeeper demo"""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Runs a community's energy hub. To see it work: hubkeeper demo",
+        callback=_overview,
+        context_settings={"help_option_names": ["-h", "--help"]},
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
@@ -25,8 +44,11 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # Our matrices are small, so more threads would only spin on the solver's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's code page lacks must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="hubkeeper")
-    except HubkeeperError as error:
+    except (HubkeeperError, OSError) as error:  # The system's own words name a full disk well.
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

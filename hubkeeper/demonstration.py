@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 import webbrowser
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,7 +31,7 @@ from devices.messages import MAXIMUM_PAYLOAD_BYTES
 from devices.mqtt import Broker
 from hubkeeper.backtesting import make_world
 from hubkeeper.examples import write_example
-from hubkeeper.terminal import start_logging, stop_on_signals
+from hubkeeper.output.terminal import start_logging, stop_on_signals
 from simulator.comparison import ComparisonSidecar
 from simulator.live import LiveSimulator, Outcome
 
@@ -126,12 +127,18 @@ def _run_beside_simulator(
     return outcome
 
 
+def morning_s(site: Site, now_s: float) -> float:
+    """When a demo starts: before a market's gate closes, and with the sun still to come."""
+    return site.timeline.at_local_time(now_s, "06:00")
+
+
 def _simulate(site: Site, broker: Broker, hours: float | None, pipe: Connection) -> None:
     stop = stop_on_signals()
     threading.Thread(target=exit_with_parent, daemon=True).start()
     start_logging(logging.WARNING)
     speed = _WATCHING_SPEED if hours is None else math.inf
-    simulator = LiveSimulator(make_world(site, None)[0], broker, speed)
+    start_s = morning_s(site, time.time())
+    simulator = LiveSimulator(make_world(site, None)[0], broker, speed, start_s)
     # The result goes out before the gateways sign off, which the service would raise alarms about.
     with simulator.connected(stop):
         pipe.send(simulator.play(math.inf if hours is None else hours))

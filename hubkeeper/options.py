@@ -1,15 +1,22 @@
 """The arguments and flags that several commands share."""
 
+import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from devices.errors import InputError
+from hubkeeper.examples import example_names
+from hubkeeper.output.files import check_report
 
 if TYPE_CHECKING:
     from controller.site.model import Site
 
+
+Example = Annotated[
+    str, typer.Argument(metavar="EXAMPLE", help=f"One of: {', '.join(example_names())}.")
+]
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file, or its folder.")]
 Settings = Annotated[
     list[str] | None,
@@ -20,27 +27,6 @@ SeriesPath = Annotated[
     typer.Option("--series", metavar="CSV", help="A file with columns named after the series."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-
-
-def check_report(path: Path | None) -> Path | None:
-    """Before the work, which may be long."""
-    if path and (path.is_dir() or not path.parent.is_dir()):
-        raise InputError(f"--report {path}: name a file in a folder that exists")
-    return _spare_other_files(path, "--report", "HTML", (".html", ".htm"))
-
-
-def check_csv(path: Path | None) -> Path | None:
-    return _spare_other_files(path, "--csv", "CSV", (".csv",))
-
-
-def _spare_other_files(
-    path: Path | None, flag: str, form: str, suffixes: tuple[str, ...]
-) -> Path | None:
-    if path and path.suffix.lower() not in suffixes and path.exists():
-        raise InputError(f"{flag} {path}: it would overwrite a file that is not {form}")
-    return path
-
-
 ReportPath = Annotated[
     Path | None,
     typer.Option(
@@ -56,16 +42,64 @@ BrokerUrl = Annotated[
 ]
 Hours = Annotated[
     float | None,
-    typer.Option("--hours", metavar="N", min=0, help="Stop after this much simulated time."),
+    typer.Option(metavar="N", min=0, help="Stop after this much simulated time."),
+]
+At = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="When the plan starts. Default: now, or the file's last day."
+    ),
+]
+Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
+ExtremePath = Annotated[
+    Path | None,
+    typer.Option(
+        "--extreme", metavar="CSV", help="Also report curtailment if the series went like this."
+    ),
+]
+Start = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help="What lies before it is history only.")
+]
+End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Where to stop.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="Share the work among N processes."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Share the work on this Dask cluster."),
 ]
 
 
-def open_site(path: Path, settings: list[str] | None) -> "Site":
-    from controller.site.loader import load_site, parse_overrides
+def overrides_of(
+    settings: list[str] | None,
+    *,
+    shadow: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    rule: str | None = None,
+) -> dict[str, Any]:
+    """`--set`, and after it the flags that stand for a key of the site file."""
+    from controller.site.loader import parse_overrides
 
-    return load_site(path, parse_overrides(settings or []))
+    flags = {
+        "control.mode": "shadow" if shadow else None,
+        "solving.workers": workers,
+        "solving.scheduler": scheduler,
+        "community.rule": rule,
+    }
+    given = [f"{key}={json.dumps(value)}" for key, value in flags.items() if value is not None]
+    return parse_overrides([*(settings or []), *given])
 
 
-def rule_settings(rule: str | None) -> list[str]:
-    """`--rule`, as `--set` would give it."""
-    return [f"community.rule={rule}"] if rule else []
+def open_site(
+    path: Path, settings: list[str] | None, rule: str | None = None, **flags: Any
+) -> "Site":
+    from controller.site.loader import load_site
+
+    site = load_site(path, overrides_of(settings, **flags))
+    if rule is None:
+        return site
+    if site.community is None:
+        raise InputError(f"--rule is for a site with a `community`, and {path} has none")
+    return load_site(path, overrides_of(settings, rule=rule, **flags))

@@ -23,36 +23,40 @@ from controller.strategies import make_solver
 from devices.errors import InputError
 from devices.instants import DAY_S
 from hubkeeper.curtailment import read_extreme, with_curtailment
+from hubkeeper.output.files import check_report, write_report
+from hubkeeper.times import Time, parse_time
 
 
 def plan(
     site: Site,
     series: str | os.PathLike[str] | None = None,
-    at: str | None = None,
+    *,
+    at: Time | None = None,
     certain: bool = False,
     extreme: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
+    page_path = None if report is None else check_report(Path(report))
     problem, warnings = pose_problem(site, series, at, certain)
     scenario = None if extreme is None else read_extreme(problem, extreme)
     result = make_solver(site).plan(problem)
     described = with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
-    if report is not None:
+    if page_path:
         from controller.web.plan_page import plan_page
-        from controller.web.render import write_report
 
-        write_report(Path(report), plan_page(result, problem, described))
+        write_report(page_path, plan_page(result, problem, described))
     return described
 
 
 def pose_problem(
-    site: Site, series: str | os.PathLike[str] | None, at: str | None, certain: bool
+    site: Site, series: str | os.PathLike[str] | None, at: Time | None, certain: bool
 ) -> tuple[Problem, list[str]]:
     """The problem, and warnings about what had to be estimated for it."""
     observations, timeline = Observations(site), site.timeline
     told, warnings, state = read_named_files(site), [], State()
-    at_s = timeline.parse(at) if at else timeline.start_of(timeline.step_of(time.time()))
+    this_step_s = timeline.start_of(timeline.step_of(time.time()))
+    at_s = this_step_s if at is None else parse_time(site, "--at", at)
     if series is not None:
         file = read_for_site(site, Path(series))
         at_s = at_s if at else timeline.at_local_time(file.end_s - 1)
@@ -85,6 +89,7 @@ def pose_problem(
 def describe_plan(result: Plan, site: Site, warnings: list[str]) -> dict[str, Any]:
     figures = ("status", "objective", "bound", "gap", "expected_cost", "cvar", "seconds")
     return {name: getattr(result, name) for name in figures} | {
+        "currency": site.currency,
         "scenarios": len(result.probabilities),
         "times": [site.timeline.local_iso(time_s) for time_s in result.horizon.starts_s],
         "schedule": {

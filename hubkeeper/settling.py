@@ -10,15 +10,13 @@ from controller.history.store import History
 from controller.series.files import read_for_site, read_named_files
 from controller.series.samples import NO_SAMPLES
 from controller.settlement import settle
-from controller.settlement.documents import energy_text, money_text
 from controller.settlement.ledger import Ledger
 from controller.settlement.statement import Settlement
 from controller.site.checks.base import suggestion
 from controller.site.model import Site
 from devices.errors import InputError
 from devices.instants import DAY_S
-from hubkeeper.tables import new_table
-from hubkeeper.terminal import console
+from hubkeeper.times import parse_time
 
 _LONGEST_DAYS = 732
 
@@ -26,7 +24,7 @@ _LONGEST_DAYS = 732
 def read_ledger(site: Site, start: str, end: str, series: Path | None) -> Ledger:
     """Prices are as the service heard them; a file given now corrects those."""
     timeline, database = site.timeline, site.directory / site.history.file
-    start_s, end_s = timeline.parse(start), timeline.parse(end)
+    start_s, end_s = parse_time(site, "--from", start), parse_time(site, "--to", end)
     for flag, time_s in (("--from", start_s), ("--to", end_s)):
         if timeline.start_of(timeline.step_of(time_s)) != time_s:
             raise InputError(
@@ -58,17 +56,3 @@ def settle_for(ledger: Ledger, parties: Sequence[str]) -> Settlement:
             raise InputError(f"--party {party}: there is no such party{suggestion(party, known)}")
     chosen = [each for each in settlement.statements if each.party in (parties or known)]
     return replace(settlement, statements=chosen)
-
-
-def print_settlement(settlement: Settlement, site: Site) -> None:
-    shown = console()
-    for statement in settlement.statements:
-        table = new_table(statement.label, "kWh", site.currency)
-        for line in (*statement.lines, statement.total, *statement.comparisons):
-            table.add_row(line.text, energy_text(line), money_text(line))
-        shown.print(table)
-        if statement.estimated:
-            shown.print(f"Estimated in part: {', '.join(statement.estimated)}.")
-        shown.print()
-    for remark in settlement.remarks:
-        shown.print(remark)

@@ -93,8 +93,11 @@ def _prepare(
     values: Values, overrides: Mapping[str, Any], flags: Values, is_backtest: bool, now_s: float
 ) -> Run:
     keys = {key: value for key, value in values.items() if key not in (SITE_KEY, *flags)}
-    site = load_site(values[SITE_KEY], {**overrides, **keys})
-    flags = flags | {key: str(values[key]) for key in flags if values.get(key) is not None}
+    site = load_site(values[SITE_KEY], {k: v for k, v in overrides.items() if k not in keys} | keys)
+    varied = {key: values[key] for key in flags if values.get(key) is not None}
+    if not isinstance(varied.get("certain", False), bool):
+        raise InputError("--vary certain: its values are true and false")
+    flags = flags | {key: each if key == "certain" else str(each) for key, each in varied.items()}
     for key in ("at", "certain", "extreme_file") if is_backtest else ("from", "to"):
         if flags[key]:
             needs = "a plan, not for --backtest" if is_backtest else "--backtest"
@@ -113,10 +116,9 @@ def _perform(run: Run) -> dict[str, Any] | HubkeeperError:
     site, flags = run.site, run.flags
     try:
         if run.is_backtest:
-            return backtest(site, flags["series_file"], flags["from"], flags["to"])
-        return plan(
-            site, flags["series_file"], flags["at"], flags["certain"], flags["extreme_file"]
-        )
+            return backtest(site, flags["series_file"], start=flags["from"], end=flags["to"])
+        options = {"at": flags["at"], "certain": flags["certain"], "extreme": flags["extreme_file"]}
+        return plan(site, flags["series_file"], **options)
     except HubkeeperError as error:
         return error
 

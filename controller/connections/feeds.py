@@ -39,6 +39,11 @@ class Feed:
     fetch: Callable[[float], dict[str, Samples]]
     """Gives the series at a time, or raises a `HubkeeperError` that holds no secret."""
 
+    @property
+    def key(self) -> str:
+        """Its place under `connections`."""
+        return f"feeds.{self.name}" if isinstance(self.settings, SeriesFeed) else "weather"
+
 
 def make_feeds(site: Site) -> list[Feed]:
     connections, feeds = site.connections, []

@@ -8,7 +8,6 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.web.view import Page
-from devices.errors import InputError
 
 STATIC_TYPES = {
     "page.css": "text/css",
@@ -30,14 +29,10 @@ def live_html(page: Page) -> str:
     return _templates().get_template("page.html").render(page=page, embedded=None)
 
 
-def write_report(path: Path, page: Page) -> None:
+def report_html(page: Page) -> str:
     """One file that needs nothing else."""
     embedded = {name: static_text(name) for name in STATIC_TYPES}
-    text = _templates().get_template("page.html").render(page=page, embedded=embedded)
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"the report cannot be written to {path}: {error.strerror}") from None
+    return _templates().get_template("page.html").render(page=page, embedded=embedded)
 
 
 @cache

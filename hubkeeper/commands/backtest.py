@@ -1,14 +1,15 @@
-from typing import Annotated
-
-import typer
-
-from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings, SitePath, open_site
-from hubkeeper.solving_options import Scheduler, Workers, parallel_settings
-
-Start = Annotated[
-    str | None, typer.Option("--from", metavar="TIME", help="What lies before it is history only.")
-]
-End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Where to stop.")]
+from hubkeeper.options import (
+    AsJson,
+    End,
+    ReportPath,
+    Scheduler,
+    SeriesPath,
+    Settings,
+    SitePath,
+    Start,
+    Workers,
+    open_site,
+)
 
 
 def command(
@@ -23,13 +24,13 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Run the controller over a past period, beside its yardsticks."""
-    site = open_site(site_path, [*(settings or []), *parallel_settings(workers, scheduler)])
+    site = open_site(site_path, settings, workers=workers, scheduler=scheduler)
     from hubkeeper.backtesting import backtest
-    from hubkeeper.tables import print_backtest
-    from hubkeeper.terminal import print_json, progress
+    from hubkeeper.output.tables import print_backtest
+    from hubkeeper.output.terminal import print_json, progress
 
     with progress() as update:
-        result = backtest(site, series, start, end, update, report)
+        result = backtest(site, series, start=start, end=end, progress=update, report=report)
     if as_json:
         print_json(result)
     else:

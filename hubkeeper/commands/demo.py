@@ -2,9 +2,8 @@ from typing import Annotated
 
 import typer
 
-from hubkeeper.options import AsJson, Hours, Settings
+from hubkeeper.options import AsJson, Example, Hours, Settings, overrides_of
 
-Example = Annotated[str, typer.Argument(help="The example site to run.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")]
 
 
@@ -16,15 +15,14 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Run broker, simulator and controller on a fast clock."""
-    from hubkeeper.terminal import print_json, start_logging, stop_on_signals
+    from hubkeeper.output.terminal import print_json, start_logging, stop_on_signals
 
     stop = stop_on_signals()
-    from controller.site.loader import parse_overrides
     from hubkeeper.demonstration import run_demo
 
     start_logging()
     result = run_demo(
-        example, hours, parse_overrides(settings or []), stop, hours is None and not no_browser
+        example, hours, overrides_of(settings), stop, hours is None and not no_browser
     )
     if as_json:
         print_json(result)

@@ -5,7 +5,13 @@ import typer
 from hubkeeper.options import AsJson, BrokerUrl, Settings, SitePath, open_site
 
 Seconds = Annotated[
-    float, typer.Option(metavar="N", min=1, help="The longest to wait for the devices.")
+    float,
+    typer.Option(
+        metavar="N",
+        min=1,
+        max=86400,
+        help="The longest to wait for the devices.",
+    ),
 ]
 
 
@@ -16,13 +22,13 @@ def command(
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
-    """Listen to the devices, and show their readings and any doubt about them."""
-    from hubkeeper.terminal import print_json, progress, stop_on_signals
+    """Show the devices' readings, and any doubt about them."""
+    from hubkeeper.output.terminal import print_json, progress, stop_on_signals
 
     stop = stop_on_signals()
     site = open_site(site_path, settings)
-    from hubkeeper.doctoring import examine
-    from hubkeeper.tables import print_examination
+    from hubkeeper.doctor.examination import examine
+    from hubkeeper.output.tables import print_examination
 
     address = site.mqtt.resolve(site.directory, broker)
     with progress() as update:

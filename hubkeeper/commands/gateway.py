@@ -19,16 +19,18 @@ def command(
     shadow: Shadow = False,
     settings: Settings = None,
 ) -> None:
-    """Connect the site's Modbus devices to the broker, until it is stopped."""
+    """Connect the site's Modbus devices to the broker."""
     import logging
 
-    from hubkeeper.terminal import start_logging, stop_on_signals
+    from hubkeeper.output.terminal import start_logging, stop_on_signals
 
     stop = stop_on_signals()
-    site = open_site(site_path, [*(settings or []), *(["control.mode=shadow"] if shadow else [])])
+    site = open_site(site_path, settings, shadow=shadow)
     known = site.connections.modbus
-    if not known or set(devices or ()) - known.keys():
-        raise InputError(f"the devices under connections.modbus are: {', '.join(known) or 'none'}")
+    if not known:
+        raise InputError(f"{site_path} has no devices under connections.modbus")
+    for name in (name for name in devices or () if name not in known):
+        raise InputError(f"--device {name}: connections.modbus has only {', '.join(known)}")
     from controller.connections.stations import run_modbus
 
     start_logging()

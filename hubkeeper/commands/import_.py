@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from devices.errors import InputError
 from hubkeeper.options import Settings, open_site
 
 
@@ -12,7 +13,9 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A CSV, xlsx or JSON file, as it was saved.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A CSV, xlsx or JSON file, as it was saved.")
+    ],
     column: Annotated[
         list[str], _option("TEXT", "A header, or a unique part of one. May be repeated.")
     ],
@@ -42,9 +45,11 @@ def command(
     ] = None,
     settings: Settings = None,
 ) -> None:
-    """Turn a portal's export into a tidy CSV, or load it into a site's history."""
+    """Tidy a portal's export, or load it into a site's history."""
     from hubkeeper.importing import import_file, load_history, parse_format
 
+    if settings and into is None:
+        raise InputError("--set is for the site of --into")
     form = parse_format(
         where or [],
         timezone=timezone,

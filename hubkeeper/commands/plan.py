@@ -1,26 +1,17 @@
-from typing import Annotated
-
-import typer
-
 from hubkeeper.options import (
     AsJson,
+    At,
+    Certain,
+    ExtremePath,
     ReportPath,
     Rule,
+    Scheduler,
     SeriesPath,
     Settings,
     SitePath,
+    Workers,
     open_site,
-    rule_settings,
 )
-from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
-
-At = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME", help="When the plan starts. Default: now, or the file's last day."
-    ),
-]
-Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
 
 
 def command(
@@ -37,14 +28,13 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Make one plan and print it."""
-    settings = [*(settings or []), *parallel_settings(workers, scheduler)]
-    site = open_site(site_path, settings + rule_settings(rule))
-    from hubkeeper.plan_table import print_plan
+    site = open_site(site_path, settings, rule, workers=workers, scheduler=scheduler)
+    from hubkeeper.output.plan_table import print_plan
+    from hubkeeper.output.terminal import print_json, progress
     from hubkeeper.planning import plan
-    from hubkeeper.terminal import print_json, progress
 
     with progress():
-        result = plan(site, series, at, certain, extreme, report)
+        result = plan(site, series, at=at, certain=certain, extreme=extreme, report=report)
     if as_json:
         print_json(result)
     else:

@@ -19,10 +19,10 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Run the controller until it is stopped."""
-    from hubkeeper.terminal import start_logging, stop_on_signals
+    from hubkeeper.output.terminal import start_logging, stop_on_signals
 
     stop = stop_on_signals()
-    site = open_site(site_path, [*(settings or []), *(["control.mode=shadow"] if shadow else [])])
+    site = open_site(site_path, settings, shadow=shadow)
     from controller.loop.clock import SimulatedClock, WallClock
     from controller.loop.service import Service
     from simulator.comparison import ComparisonSidecar

@@ -3,18 +3,8 @@ from typing import Annotated
 
 import typer
 
-from devices.errors import InputError
-from hubkeeper.options import (
-    AsJson,
-    Rule,
-    SeriesPath,
-    Settings,
-    SitePath,
-    check_csv,
-    check_report,
-    open_site,
-    rule_settings,
-)
+from hubkeeper.options import AsJson, Rule, SeriesPath, Settings, SitePath, open_site
+from hubkeeper.output.files import STATEMENTS_ENCODING, check_report, check_statements, write_file
 
 Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The start of the period.")]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="Its end, which is not included.")]
@@ -23,7 +13,8 @@ Parties = Annotated[
     typer.Option("--party", metavar="ID", help="Only this member or customer, or `operator`."),
 ]
 CsvPath = Annotated[
-    Path | None, typer.Option("--csv", metavar="CSV", callback=check_csv, help="Write them as CSV.")
+    Path | None,
+    typer.Option("--csv", metavar="CSV", callback=check_statements, help="Write them as CSV."),
 ]
 PagePath = Annotated[
     Path | None,
@@ -46,21 +37,18 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Make members' or customers' statements from metered energy."""
-    site = open_site(site_path, [*(settings or []), *rule_settings(rule)])
+    site = open_site(site_path, settings, rule)
     from controller.settlement import documents
-    from hubkeeper.settling import print_settlement, read_ledger, settle_for
-    from hubkeeper.terminal import print_json
+    from hubkeeper.output.statements import print_settlement
+    from hubkeeper.output.terminal import print_json
+    from hubkeeper.settling import read_ledger, settle_for
 
     ledger = read_ledger(site, start, end, series)
     settlement = settle_for(ledger, parties or [])
-    # Without the byte order mark, spreadsheets misread names that are not ASCII.
-    outputs = ((csv_path, documents.as_csv, "utf-8-sig"), (page_path, documents.as_html, "utf-8"))
-    for path, render, encoding in outputs:
-        try:
-            if path:
-                path.write_bytes(render(settlement, ledger).encode(encoding))
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}") from None
+    if csv_path:
+        write_file(csv_path, documents.as_csv(settlement, ledger).encode(STATEMENTS_ENCODING))
+    if page_path:
+        write_file(page_path, documents.as_html(settlement, ledger).encode())
     if as_json:
         print_json(documents.as_json(settlement, ledger))
     else:

@@ -21,11 +21,11 @@ Start = Annotated[
 ]
 Without = Annotated[
     list[str] | None,
-    typer.Option(metavar="DEVICE", help="Leave a device to real hardware. May be repeated."),
+    typer.Option(metavar="ID", help="Leave a device to real hardware. May be repeated."),
 ]
 Modbus = Annotated[
     list[str] | None,
-    typer.Option(metavar="DEVICE", help="Serve it over Modbus, for `gateway`. May be repeated."),
+    typer.Option(metavar="ID", help="Serve it over Modbus, for `gateway`. May be repeated."),
 ]
 
 
@@ -42,16 +42,17 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Play the site's devices on MQTT."""
-    from hubkeeper.terminal import print_json, start_logging, stop_on_signals
+    from hubkeeper.output.terminal import print_json, start_logging, stop_on_signals
 
     stop = stop_on_signals()
     site = open_site(site_path, settings)
     from hubkeeper.backtesting import make_world
+    from hubkeeper.times import parse_time
     from simulator.live import LiveSimulator
 
     start_logging()
     world, span_s = make_world(site, series)
-    start_s = site.timeline.parse(start) if start else None
+    start_s = None if start is None else parse_time(site, "--from", start)
     if span_s:
         start_s = start_s or span_s[0]
         hours = (span_s[1] - start_s) / 3600 if hours is None else hours
@@ -73,8 +74,9 @@ def command(
         cleanup.enter_context(simulator.connected(stop))
         outcome = simulator.play(math.inf if hours is None else hours)
     violations = len(outcome.violations)
+    figures = {"hours": outcome.hours, "cost": outcome.cost, "violations": violations}
     if as_json:
-        print_json({"hours": outcome.hours, "cost": outcome.cost, "violations": violations})
+        print_json(figures | {"currency": site.currency})
     else:
         print(
             f"{outcome.hours:g} h cost {outcome.cost:.2f} {site.currency}; violations: {violations}"

@@ -4,20 +4,30 @@ from typing import Annotated, Any
 import typer
 
 from devices.errors import HubkeeperError, InputError
-from hubkeeper.commands.backtest import End, Start
-from hubkeeper.commands.plan import At, Certain
-from hubkeeper.options import AsJson, ReportPath, SeriesPath, Settings
-from hubkeeper.solving_options import ExtremePath, Scheduler, Workers, parallel_settings
+from hubkeeper.options import (
+    AsJson,
+    At,
+    Certain,
+    End,
+    ExtremePath,
+    ReportPath,
+    Scheduler,
+    SeriesPath,
+    Settings,
+    Start,
+    Workers,
+    overrides_of,
+)
 
 SitePaths = Annotated[
-    list[Path], typer.Argument(metavar="SITE...", help="Site files, or their folders.")
+    list[Path], typer.Argument(metavar="SITE", help="Site files, or their folders.")
 ]
 Vary = Annotated[
     list[str] | None,
     typer.Option(
         "--vary",
         metavar="KEY=A,B,C",
-        help="A key of the site file, or at, from, to or series_file. KEY+KEY moves two together.",
+        help="A key of the site file, or at, certain, from, to or series_file. KEY+KEY moves two.",
     ),
 ]
 Show = Annotated[
@@ -47,14 +57,13 @@ def command(
     """Show how a plan or a backtest changes with some keys."""
     if not vary and len(site_paths) == 1:
         raise InputError("say what to vary, as in --vary horizon.hours=12,24,48")
-    from controller.site.loader import parse_overrides
     from hubkeeper import sweeping
-    from hubkeeper.sweep_summary import Summary
-    from hubkeeper.terminal import print_json, progress
+    from hubkeeper.output.sweep_summary import Summary
+    from hubkeeper.output.terminal import print_json, progress
 
     axes = [[{sweeping.SITE_KEY: str(path)} for path in site_paths]]
     axes += map(sweeping.parse_axis, vary or [])
-    overrides = parse_overrides([*(settings or []), *parallel_settings(workers, scheduler)])
+    overrides = overrides_of(settings, workers=workers, scheduler=scheduler)
     flags: dict[str, Any] = {"series_file": series, "extreme_file": extreme, "certain": certain}
     flags |= {"at": at, "from": start, "to": end}
     with progress() as update:
@@ -68,8 +77,8 @@ def command(
     else:
         summary.print()
     if report:
-        from controller.web.render import write_report
-        from hubkeeper.reports import sweep_page
+        from hubkeeper.output.files import write_report
+        from hubkeeper.output.reports import sweep_page
 
         write_report(report, sweep_page(summary))
     # These come last, so that the runs are not lost to them.

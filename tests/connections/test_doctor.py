@@ -9,7 +9,7 @@ import pytest
 from controller.site.loader import load_site
 from devices.mqtt import Broker
 from hubkeeper.demonstration import free_port
-from hubkeeper.doctoring import examine
+from hubkeeper.doctor.examination import examine
 from tests.support.outside import Outsider, home_site, repeating, snippets
 from tests.support.servers import LOOPBACK
 
@@ -37,7 +37,7 @@ def examine_telemetry(path, url, telemetry, seconds=30, **overrides):
 def test_a_sound_site_with_influxdb(tmp_path, mosquitto, influx):
     settings = {"url": influx.url, "api": "v1"}
     result = examine_telemetry(home_site(tmp_path), mosquitto.url, SOUND, influxdb=settings)
-    assert result["ok"] and result["services"]["InfluxDB"]["ok"]
+    assert result["ok"] and result["services"]["influxdb"]["ok"]
     assert {name: device["readings"] for name, device in result["devices"].items()} == SOUND
     assert all(0 <= device["age_s"] < 30 for device in result["devices"].values())
 

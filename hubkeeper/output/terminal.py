@@ -26,7 +26,8 @@ def console(stderr: bool = False) -> Console:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(result, allow_nan=False))
+    """JSON has no NaN or infinity, so a bound that was never found is null."""
+    print(json.dumps(json.loads(json.dumps(result), parse_constant=lambda _: None)))
 
 
 def start_logging(level: int = logging.INFO) -> None:

@@ -13,8 +13,8 @@ from controller.web import wording
 from devices.fields import CARRIERS, Carrier
 from devices.instants import HOUR_S
 from devices.kinds.storage import Storage
-from hubkeeper.tables import new_table, print_notes
-from hubkeeper.terminal import console
+from hubkeeper.output.tables import new_table, print_notes
+from hubkeeper.output.terminal import console
 
 Schedule = dict[str, dict[str, Floats]]
 _TIME_WIDTH = 11

@@ -1,38 +1,28 @@
-"""Commissioning: listens to a site's devices and tries its services. It commands nothing."""
+"""Hears what each device reports, without the service, and what is odd about it."""
 
 import threading
 import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from contextlib import ExitStack, suppress
+from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
 from controller.connections.balance import fresh_values, remainder_kw
-from controller.connections.feeds import make_feeds
 from controller.connections.stations import mapped_drivers, modbus_drivers
-from controller.history.influx import InfluxExporter
-from controller.history.store import History
 from controller.observations import Observations
 from controller.site.model import Site
-from devices.errors import HubkeeperError, InputError
+from devices.errors import InputError
 from devices.instants import CLOCK_TOLERANCE_S, MINUTE_S
 from devices.messages import Status, Telemetry, decode
 from devices.modbus import ModbusDriver
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
-from hubkeeper.doubts import find_doubts
+from hubkeeper.doctor.doubts import find_doubts
 
 _POLL_S = 0.2
-
-
-class Probe(NamedTuple):
-    name: str
-    ok: bool
-    detail: str
 
 
 class Listener:
@@ -146,44 +136,3 @@ class Listener:
             case _:
                 with suppress(InputError):
                     self.controller = f"is {decode(Status, message.payload).status}"
-
-
-def examine(
-    site: Site,
-    broker: Broker,
-    seconds: float,
-    stop: threading.Event,
-    tick: Callable[[float], None] = lambda _: None,
-) -> dict[str, Any]:
-    """What `hubkeeper doctor --json` prints."""
-    listener = Listener(site, broker)
-    listener.listen(seconds, stop, tick)
-    devices, link = listener.devices(time.time()), listener.link
-    is_connected = bool(link.connections) and not link.trouble
-    detail = f"{broker.host}:{broker.port}; the controller {listener.controller}"
-    failure = link.trouble or f"{broker.host}:{broker.port} does not answer"
-    probes = [Probe("broker", is_connected, detail if is_connected else failure), *_probes(site)]
-    return {
-        "ok": all(p.ok for p in probes) and not any(each["doubts"] for each in devices.values()),
-        "services": {p.name: {"ok": p.ok, "detail": p.detail} for p in probes},
-        "devices": devices,
-    }
-
-
-def _probes(site: Site) -> Iterator[Probe]:
-    if site.influxdb:
-        try:
-            with (
-                closing(History(Path(":memory:"))) as nothing,
-                closing(InfluxExporter(site.influxdb, site.id, nothing)) as exporter,
-            ):
-                exporter.probe()
-            yield Probe("InfluxDB", True, f"{site.influxdb.url} takes writes")
-        except HubkeeperError as error:
-            yield Probe("InfluxDB", False, str(error))
-    for feed in make_feeds(site):
-        try:
-            until_s = min(each.ends_s[-1] for each in feed.fetch(time.time()).values())
-            yield Probe(f"feed of {feed.name}", True, f"until {site.timeline.local_text(until_s)}")
-        except HubkeeperError as error:
-            yield Probe(f"feed of {feed.name}", False, str(error))

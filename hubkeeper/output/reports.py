@@ -17,7 +17,7 @@ from simulator.backtest import Backtest
 from simulator.world import World
 
 if TYPE_CHECKING:
-    from hubkeeper.sweep_summary import Summary
+    from hubkeeper.output.sweep_summary import Summary
 
 _YARDSTICKS = {
     "idle": "idle: safe defaults only",

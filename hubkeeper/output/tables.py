@@ -7,7 +7,7 @@ from rich.table import Table
 
 from controller.site.model import Site
 from controller.web.wording import condensed
-from hubkeeper.terminal import console
+from hubkeeper.output.terminal import console
 
 _PLAIN: dict[str, Any] = {"box": box.SIMPLE_HEAD, "pad_edge": False, "show_edge": False}
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from controller.site.checks.base import suggestion
 from devices.errors import InputError
+from hubkeeper.output.tables import new_table
+from hubkeeper.output.terminal import console
 from hubkeeper.sweeping import Axis, figures_of, label
-from hubkeeper.tables import new_table
-from hubkeeper.terminal import console
 
 _BAR_WIDTH = 20
 

@@ -1,0 +1,1 @@
+"""Commissioning: listens to a site's devices and tries its services. It commands nothing."""

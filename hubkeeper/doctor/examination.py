@@ -1,0 +1,77 @@
+"""The verdict on the devices, the broker, InfluxDB and the feeds."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controller.connections.feeds import Feed, make_feeds
+from controller.history.influx import InfluxExporter
+from controller.history.store import History
+from controller.site.model import Site
+from devices.errors import HubkeeperError
+from devices.mqtt import Broker
+from devices.profiles import PLAUSIBLE_RANGE
+from hubkeeper.doctor.listener import Listener
+
+
+def examine(
+    site: Site,
+    broker: Broker,
+    seconds: float,
+    stop: threading.Event,
+    tick: Callable[[float], None] = lambda _: None,
+) -> dict[str, Any]:
+    """What `hubkeeper doctor --json` prints."""
+    feeds, listener = make_feeds(site), Listener(site, broker)
+    listener.listen(seconds, stop, tick)
+    devices = listener.devices(time.time())
+    services = {"broker": _of_broker(listener, broker)}
+    if site.influxdb:
+        services["influxdb"] = _tried(partial(_write_to_influx, site))
+    services |= {feed.key: _tried(partial(_fetch, site, feed)) for feed in feeds}
+    is_reached = all(each["ok"] for each in services.values())
+    return {
+        "ok": is_reached and not any(each["doubts"] for each in devices.values()),
+        "services": services,
+        "devices": devices,
+    }
+
+
+def _of_broker(listener: Listener, broker: Broker) -> dict[str, Any]:
+    link, address = listener.link, f"{broker.host}:{broker.port}"
+    if link.trouble or not link.connections:
+        return {"ok": False, "detail": link.trouble or f"{address} does not answer"}
+    return {"ok": True, "detail": f"{address}; the controller {listener.controller}"}
+
+
+def _tried(probe: Callable[[], str]) -> dict[str, Any]:
+    try:
+        return {"ok": True, "detail": probe()}
+    except HubkeeperError as error:
+        return {"ok": False, "detail": str(error)}
+
+
+def _write_to_influx(site: Site) -> str:
+    assert site.influxdb
+    with (
+        closing(History(Path(":memory:"))) as nothing,
+        closing(InfluxExporter(site.influxdb, site.id, nothing)) as exporter,
+    ):
+        exporter.probe()
+    return f"{site.influxdb.url} takes writes"
+
+
+def _fetch(site: Site, feed: Feed) -> str:
+    """With the values themselves, since a wrong unit shows only in them."""
+    now_s, parts = time.time(), []
+    for name, samples in feed.fetch(now_s).items():
+        ahead = samples.between(now_s, math.inf).values
+        unit = PLAUSIBLE_RANGE[site.series_quantities[name]][2]
+        until = site.timeline.local_text(samples.ends_s[-1])
+        parts.append(f"{name} is {ahead.min():.4g} to {ahead.max():.4g} {unit} until {until}")
+    return "; ".join(parts)

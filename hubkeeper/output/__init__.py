@@ -1,0 +1,1 @@
+"""What the commands show: tables and progress in the terminal, and reports in files."""
