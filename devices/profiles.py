@@ -1,6 +1,8 @@
 """A profile is any parameter that may change with time: a number, a timetable or a series."""
 
+import re
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator, model_validator
@@ -74,6 +76,12 @@ class DayRule(Section):
         for time, _ in hours:
             if minute_of_day(time) % SLOT_MINUTES:
                 raise ValueError(f"{time} is not a multiple of {SLOT_MINUTES} minutes")
+        minutes = [minute_of_day(time) % (24 * 60) for time, _ in hours]
+        for (time, _), minute in zip(hours, minutes, strict=True):
+            if minutes.count(minute) > 1:
+                raise ValueError(
+                    f"it has two values from {time} on; each holds until the next time"
+                )
         return tuple(sorted(hours, key=lambda entry: minute_of_day(entry[0])))
 
 
@@ -98,8 +106,9 @@ class Profile(Section):
     @classmethod
     def _expand(cls, value: Any) -> Any:
         if isinstance(value, str):
-            if value.lstrip("+-.")[:1].isdigit() and (" " in value or "," in value):
-                raise ValueError(f"write the number alone, with a decimal point, not {value!r}")
+            if re.fullmatch(r"[-+$€£]? ?\.?\d([\d.]*|.*[ ,/%$€£].*)", value):
+                mend = "write the number alone, with a decimal point and no quotes"
+                raise ValueError(f"{mend}, not {value!r}")
             return {"series": value}
         if isinstance(value, Mapping) and value.keys() & cls.model_fields.keys():
             return {**value, "plus": _as_rules(value.get("plus", ()))}
@@ -109,7 +118,13 @@ class Profile(Section):
     def _check_cover(self) -> Self:
         if self.series is None and not self.plus:
             raise ValueError("give a number, a timetable or the name of a series")
-        covered = {(month, day) for rule in self.plus for month in rule.months for day in rule.days}
+        covered: set[tuple[int, Weekday]] = set()
+        for number, rule in enumerate(self.plus, 1):
+            if covered.issuperset(days := list(product(rule.months, rule.days))):
+                raise ValueError(
+                    f"rule {number} never holds, since the first that fits does; move it up"
+                )
+            covered.update(days)
         if self.plus and len(covered) < len(_MONTHS) * len(WEEKDAYS):
             raise ValueError("the rules leave days out; end with one that has only `hours`")
         return self

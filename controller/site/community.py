@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from devices.fields import Carrier, Fraction, Identifier, Positive, Section
+from devices.fields import Carrier, Fraction, Identifier, Label, Positive, Section
 from devices.profiles import Profile
 
 SharingRule = Literal["dual", "nucleolus", "shapley", "bilateral-shapley", "contribution"]
@@ -14,7 +14,7 @@ SharingRule = Literal["dual", "nucleolus", "shapley", "bilateral-shapley", "cont
 class Member(Section):
     """Someone who gets a bill."""
 
-    label: str | None = Field(default=None, max_length=120)
+    label: Label | None = None
     """A name to show to people in place of the id."""
     devices: tuple[str, ...] | None = None
     """The ids of its devices; `*` stands for any text. If absent, `<member>` and `<member>.*`."""

@@ -1,7 +1,7 @@
 """The section on devices and services that do not speak Hubkeeper's topics."""
 
 from string import Template
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
@@ -44,6 +44,12 @@ class Polled(Section):
     """The time between requests."""
     timeout_s: Annotated[float, Field(strict=True, gt=0, le=60)] = 20.0
     """The longest wait for a reply."""
+
+    @model_validator(mode="after")
+    def _check_token(self) -> Self:
+        if "token" in Template(self.url).get_identifiers() and not self.token_env:
+            raise ValueError("`url` has $token, so give `token_env`")
+        return self
 
 
 class SeriesFeed(FileFormat, Polled):
@@ -100,6 +106,13 @@ class ConnectionSettings(Section):
     """A weather forecast to fetch."""
     home_assistant: HomeAssistantSettings | None = None
     """Write `{}` to turn it on."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_bare_key(cls, keys: Any) -> Any:
+        """`home_assistant:` with nothing after it is meant to turn it on."""
+        is_bare = isinstance(keys, dict) and keys.get("home_assistant", {}) is None
+        return keys | {"home_assistant": {}} if is_bare else keys
 
     def outside_topics(self) -> tuple[list[str], list[str]]:
         """The topics beyond its own that the service reads, and those that it writes."""

@@ -1,6 +1,7 @@
 """A YAML file as plain data that remembers where each key stood."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,23 @@ from devices.errors import InputError
 MAXIMUM_BYTES = 2_000_000
 _MAXIMUM_NODES = 500_000
 _MAXIMUM_DEPTH = 20
+_DECIMAL_COMMA = "a comma ends a value here; write decimals with a point"
+_INDENT = "here or just above, indent a section's keys alike, and quote text that holds `: `"
+# The parser's words, and what people have usually done to get them.
+_MISTAKES = {
+    r"\\t": "it is indented with a tab; use spaces",
+    r'duplicate key "\d+" with value "None"': _DECIMAL_COMMA,
+    "expected ':'": "write `key: value`, with a space after the colon",
+    "expected <block end>|mapping values are not allowed": _INDENT,
+    "character '(.)' that cannot start": "put a value that starts with {} in quotes",
+    "undefined alias|scanning an alias": "put a value that starts with * in quotes",
+    "another document": "`---` starts a second document; remove it",
+    "expected ',' or '(.)'": "a comma or {} is missing; put text that holds brackets in quotes",
+}
+
+
+class _LineError(Exception):
+    """Its arguments are the mend and the line."""
 
 
 @dataclass
@@ -35,6 +53,9 @@ class Document:
         if isinstance(node, dict):
             for key, place in (node.lc.data or {}).items():  # type: ignore[attr-defined]
                 self.lines[(*path, str(key))] = place[0] + 1
+                # `{power_kw: 1,5}` has a key 5 with no value.
+                if isinstance(key, int) and node[key] is None and node.fa.flow_style():  # type: ignore[attr-defined]
+                    raise _LineError(_DECIMAL_COMMA, place[0] + 1)
             return {str(key): self.flatten(item, (*path, str(key))) for key, item in node.items()}
         if isinstance(node, list):
             return [self.flatten(item, (*path, str(index))) for index, item in enumerate(node)]
@@ -49,16 +70,25 @@ def parse_document(text: str, source: str) -> Document:
         document.data = document.flatten(yaml.load(text))
     except (MaxDepthExceededError, RecursionError):
         raise InputError(f"{source}: it is nested over {_MAXIMUM_DEPTH} levels deep") from None
+    except _LineError as error:
+        raise InputError(f"{source}:{error.args[1]}: {error.args[0]}") from None
     except MarkedYAMLError as error:
-        line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = str(error.problem).partition(" with value")[0]
-        if "\\t" in problem:
-            problem = "it is indented with a tab; use spaces"
-        raise InputError(f"{source}{line}: this is not valid YAML: {problem}") from None
+        raise InputError(_explain(error, source)) from None
     except (YAMLError, ValueError, TypeError, KeyError, AttributeError, AssertionError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{source}: this cannot be read as YAML: {reason}") from None
     return document
+
+
+def _explain(error: MarkedYAMLError, source: str) -> str:
+    # A key that lacks its colon is noticed only on the next line.
+    mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark
+    mend = str(error.problem).partition(" with value")[0]
+    for pattern, advice in _MISTAKES.items():
+        if match := re.search(pattern, f"{error.context} {error.problem}"):
+            mend = advice.format(*match.groups())
+            break
+    return f"{source}{f':{mark.line + 1}' if mark else ''}: this is not valid YAML: {mend}"
 
 
 def read_document(path: Path) -> Document:
@@ -75,4 +105,6 @@ def read_document(path: Path) -> Document:
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise InputError(f"{path}:{line}: this is not UTF-8; save the file as UTF-8") from None
+    # Text that was copied from a web page looks right, but these spaces do not indent.
+    text = re.sub(r"(?m)^[ \u00a0]+", lambda indent: " " * len(indent[0]), text)
     return parse_document(text, str(path))

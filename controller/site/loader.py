@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,7 @@ def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
         key, equals, text = setting.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {setting}: write KEY=VALUE, as in horizon.hours=48")
+        overrides.pop(key.strip(), None)  # They apply in order, and a repeated one comes last.
         overrides[key.strip()] = parse_document(text, f"--set {key}").data
     return overrides
 
@@ -78,7 +80,7 @@ def _override(root: dict[str, Any], dotted_key: str, value: Any) -> KeyPath:
         if not isinstance(node, dict):
             raise InputError(f"--set {dotted_key}: {'.'.join(path)} has no keys; set it whole")
     if value is not None:
-        node[key] = value
+        node[key] = deepcopy(value)  # A later override may reach into it.
     elif node.pop(key, node) is node:
         raise InputError(f"--set {dotted_key}: there is no such key to remove")
     return tuple(path)
@@ -86,7 +88,8 @@ def _override(root: dict[str, Any], dotted_key: str, value: Any) -> KeyPath:
 
 def _describe(fault: Fault, document: Document, source: str, overridden: list[KeyPath]) -> str:
     path, advice = fault
-    if any(path[: len(keys)] == keys for keys in overridden):
+    is_new = bool(path) and path not in document.lines
+    if any(path[: len(k)] == k or (is_new and k[: len(path)] == path) for k in overridden):
         source += " (--set)"
     elif line := document.line_of(path):
         source += f":{line}"

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator
 
@@ -12,14 +11,14 @@ from controller.site.community import CommunitySettings
 from controller.site.connections import ConnectionSettings
 from controller.site.control import ControlSettings, HorizonSettings
 from controller.site.pricing import PricingSettings
-from controller.site.series import SeriesSettings
+from controller.site.series import SeriesSettings, named_zone
 from controller.site.services import HistorySettings, InfluxSettings, MqttSettings
 from controller.site.simulation import SimulationSettings
 from controller.site.solving import SolvingSettings
 from controller.site.uncertainty import UncertaintySettings
 from controller.site.web import WebSettings
 from controller.timeline import Horizon, Timeline
-from devices.fields import Carrier, Identifier, Section
+from devices.fields import Carrier, Identifier, Line, Section
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds import parse_kind
 from devices.kinds.base import Kind
@@ -50,7 +49,7 @@ class Site(Section):
     """The site's name in MQTT topics and in InfluxDB."""
     timezone: str
     """An IANA name such as `Europe/Berlin`. Timetables and days follow it."""
-    currency: str = Field(default="EUR", min_length=1, max_length=8)
+    currency: Line = Field(default="EUR", min_length=1, max_length=8)
     """The unit of all money. It is only a label."""
     location: Location | None = None
     """Where the site is."""
@@ -91,10 +90,7 @@ class Site(Section):
     @field_validator("timezone")
     @classmethod
     def _check_timezone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; write one like Europe/Berlin") from None
+        named_zone(name)
         return name
 
     @field_validator("series", mode="before")

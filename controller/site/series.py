@@ -4,11 +4,11 @@ import codecs
 import re
 from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from devices.fields import Section, TimeOfDay
+from devices.fields import FileName, Section, TimeOfDay
 from devices.profiles import Profile
 from devices.units import UnitName
 
@@ -18,10 +18,17 @@ def parse_zone(name: str) -> tzinfo:
     if fixed := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
         offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(-offset if fixed[1] == "-" else offset)
+    return named_zone(name)
+
+
+def named_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; write one like Europe/Berlin") from None
+        ending = f"/{name.lower().replace(' ', '_').rpartition('/')[2]}"
+        alike = [zone for zone in available_timezones() if f"/{zone.lower()}".endswith(ending)]
+        mend = f"did you mean {min(alike)}?" if alike else "write one like Europe/Berlin"
+        raise ValueError(f"{name!r} is not a time zone; {mend}") from None
 
 
 class FileFormat(Section):
@@ -82,7 +89,7 @@ class SeriesSettings(FileFormat):
     typical: Profile | None = None
     """A number or timetable for a usual day: the forecast until there is history. Sunshine and PV
     need none if the site has a `location`."""
-    file: str | None = None
+    file: FileName | None = None
     """A series file that holds it, relative to the site file. It is read again when it changes."""
     column: str | None = None
     """Its header in that file, or a unique part of it. The series' name if absent."""

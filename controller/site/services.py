@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator
 
 from devices.errors import InputError
-from devices.fields import Section
+from devices.fields import FileName, Section
 from devices.mqtt import Broker
 
 
@@ -49,11 +49,11 @@ class MqttSettings(Section):
     """The name to sign in with."""
     password_env: VariableName | None = None
     """The environment variable that holds the password."""
-    ca_file: str | None = None
+    ca_file: FileName | None = None
     """The certificate authority to trust for TLS. The system's if absent."""
-    certificate_file: str | None = None
+    certificate_file: FileName | None = None
     """A client certificate."""
-    key_file: str | None = None
+    key_file: FileName | None = None
     """The key of that certificate."""
 
     @field_validator("broker")
@@ -100,7 +100,7 @@ class InfluxSettings(Section):
         parts = urlsplit(url)
         if "@" in url or parts.query:
             raise ValueError("the address must hold no secret; use token_env or password_env")
-        if parts.scheme not in ("http", "https") or not parts.hostname:
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
             raise ValueError("write the address as http://HOST:PORT")
         return url.rstrip("/")
 
@@ -108,7 +108,7 @@ class InfluxSettings(Section):
 class HistorySettings(Section):
     """The SQLite database that is the site's record."""
 
-    file: str = "history.db"
+    file: FileName = "history.db"
     """Its path, relative to the site file."""
     keep_days: Annotated[int, Field(strict=True, ge=1, le=36500)] = 35
     """How long single readings, set-points, forecasts, plans and alarms are kept."""

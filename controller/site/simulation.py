@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from devices.fields import Fraction, Section
+from devices.fields import FileName, Fraction, Section
 
 
 class SimulationSettings(Section):
@@ -20,5 +20,5 @@ class SimulationSettings(Section):
     """The days of made-up past that the controller is given to learn from at the start."""
     report_minutes: Literal[1, 5] = 5
     """The time between telemetry messages. An ideal plant reports once a step."""
-    faults_file: str | None = None
+    faults_file: FileName | None = None
     """A YAML file with a schedule of faults to inject, relative to the site file."""

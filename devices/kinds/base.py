@@ -6,9 +6,7 @@ devices that is into the hub. So production, consumption, import and discharge a
 
 from dataclasses import dataclass
 
-from pydantic import Field
-
-from devices.fields import Carrier, Section
+from devices.fields import Carrier, Label, Section
 from devices.messages import Command
 
 _RANGE_MARGIN = 1.5
@@ -37,7 +35,7 @@ def power_reading(high_kw: float, low_kw: float = 0.0, required: bool = True) ->
 
 class Kind(Section):
     kind: str
-    label: str | None = Field(default=None, max_length=120)
+    label: Label | None = None
     """A name to show to people in place of the id."""
 
     def readings(self) -> dict[str, Reading]:

@@ -1,5 +1,6 @@
 import pytest
 
+from hubkeeper import load_site
 from hubkeeper.examples import example_names
 from tests.support.commands import hubkeeper
 
@@ -45,6 +46,24 @@ def check(tmp_path, text, *arguments):
         ("id: home", "id: home\nmqtt: {password: hunter2}", "mqtt.password", "password_env"),
         ("id: home", "id: home\nid: again", ":2: ", "duplicate"),
         ("    charge_kw", "\tcharge_kw", ":11: ", "tab"),
+        ("capacity_kwh: 10", "capacity_kwh:10", ":10: ", "a space after the colon"),
+        ("    charge_kw", "   charge_kw", ":11: ", "indent"),
+        ("capacity_kwh: 10", "capacity_kwh:", ":10: ", "it has no value"),
+        ("id: home", "id: home\nmqtt:", ":2: mqtt", "it has no value"),
+        ("id: home", "id: %", ":1: ", "starts with % in quotes"),
+        ("id: home", "id: 12", ":1: id", "put it in quotes"),
+        ("id: home", "id: home\nmode: shadow", ":2: mode", "belongs under `control`"),
+        ("id: home", "id: home\nweb: {enabled: no}", "web.enabled", "true or false"),
+        ("id: home", "id: home\ninfluxdb: {url: 'http://a:b'}", "influxdb.url", "Port"),
+        ("Europe/Berlin", "new york", ":2: timezone", "did you mean America/New_York?"),
+        ("0.3", "0,3", ":6: ", "decimals with a point"),
+        ("0.3", '"0.3"', ":6: ", "no quotes"),
+        ("0.3", '{"06:00-22:00": 1}', "grid.import_price: ", "'06:00-22:00' is not a time of day"),
+        ("0.3", '{"6:00": 1, "06:00": 2}', "grid.import_price: ", "two values from 6:00"),
+        ("0.3", "[{hours: 1}, {days: sun, hours: 2}]", "import_price: ", "rule 2 never holds"),
+        ("0.3", "[{month: [1], hours: 1}]", "import_price.0.month: ", "mean months?"),
+        ("kind: load,", 'kind: load, label: "\\e[2J",', "house.label", "control characters"),
+        ("typical: 2", 'typical: 2, file: "\\0"', "load_kw.file", "control characters"),
     ],
 )
 def test_a_fault_gives_the_file_the_key_and_the_mend(tmp_path, written, instead, place, mend):
@@ -65,6 +84,25 @@ def test_a_setting_overrides_the_file_and_is_blamed_for_its_own_fault(tmp_path):
     assert check(tmp_path, SITE, "--set", "devices.battery.charge_kw=7").code == 0
     assert "(--set): horizon.hours" in check(tmp_path, SITE, "--set", "horizon.hours=0").err
     assert "KEY=VALUE" in check(tmp_path, SITE, "--set", "horizon").err
+
+
+def test_settings_apply_in_order_and_are_not_changed_by_it(tmp_path):
+    flags = ("--set=horizon.hours=1", "--set=horizon={}", "--set=horizon.hours=0")
+    assert "(--set): horizon.hours" in check(tmp_path, SITE, *flags).err
+    assert "(--set): devices.batery:" in check(tmp_path, SITE, "--set=devices.batery.a=1").err
+    overrides = {"horizon": {"hours": 2}, "horizon.hours": None}
+    assert [load_site(tmp_path, overrides).horizon.hours for _ in range(2)] == [24, 24]
+
+
+def test_what_looks_right_is_taken_as_it_looks(tmp_path):
+    pasted = SITE.replace("  ", "\u00a0 ") + "connections:\n  home_assistant:\n"
+    assert check(tmp_path, pasted).code == 0
+    assert load_site(tmp_path).connections.home_assistant
+
+
+def test_what_the_service_will_miss_is_noted(tmp_path):
+    notes = check(tmp_path, SITE + "mqtt: {password_env: NOT_SET_ANYWHERE, ca_file: ca.pem}").out
+    assert "NOT_SET_ANYWHERE is not set" in notes and "ca.pem does not exist" in notes
 
 
 def test_a_missing_file_is_named(tmp_path):

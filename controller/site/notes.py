@@ -1,0 +1,20 @@
+"""What is allowed in a site file, but is probably an oversight or is missing on this machine."""
+
+import os
+from collections.abc import Iterator
+
+from controller.site.model import Site
+
+
+def find_notes(site: Site) -> Iterator[str]:
+    for name in site.series:
+        if name not in site.series_quantities:
+            yield f"nothing uses the series {name}"
+    connections = site.connections
+    services = (site.mqtt, site.influxdb, site.web, connections.weather)
+    for section in filter(None, (*services, *connections.feeds.values())):
+        for key, value in section:
+            if value and key.endswith("_env") and not os.environ.get(value):
+                yield f"{value} is not set here, and the service will need it"
+            elif value and key.endswith("_file") and not (site.directory / value).exists():
+                yield f"{value} does not exist here, and the service will need it"
