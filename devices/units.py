@@ -25,17 +25,25 @@ class Unit(NamedTuple):
         return (value - self.offset) / self.factor
 
 
+_KWH_PER_BTU = 1055.05585262 / 3.6e6
 _SPELLINGS = {
-    "w watt watts вт": Unit("power", 1e-3),
-    "kw kilowatt kilowatts kwh/h квт": Unit("power"),
-    "mw megawatt megawatts mwh/h мвт": Unit("power", 1e3),
+    "w вт": Unit("power", 1e-3),
+    "kw kwh/h квт": Unit("power"),
+    "mw mwh/h мвт": Unit("power", 1e3),
     "gw": Unit("power", 1e6),
     "wh втч": Unit("energy", 1e-3),
     "kwh kwhs квтч": Unit("energy"),
     "mwh мвтч": Unit("energy", 1e3),
     "gwh": Unit("energy", 1e6),
+    "j": Unit("energy", 1 / 3.6e6),
+    "kj": Unit("energy", 1 / 3.6e3),
     "mj": Unit("energy", 1 / 3.6),
     "gj": Unit("energy", 1e3 / 3.6),
+    "btu": Unit("energy", _KWH_PER_BTU),
+    "kbtu": Unit("energy", 1e3 * _KWH_PER_BTU),
+    "mmbtu": Unit("energy", 1e6 * _KWH_PER_BTU),
+    "btu/h btu/hr": Unit("power", _KWH_PER_BTU),
+    "kbtu/h kbtu/hr": Unit("power", 1e3 * _KWH_PER_BTU),
     "% pct percent": Unit("fraction", 0.01),
     "c °c degc celsius degreecelsius": Unit("temperature"),
     "f °f degf fahrenheit": Unit("temperature", 5 / 9, -160 / 9),
@@ -52,6 +60,14 @@ _SPELLINGS = {
     "a v va kva mva var kvar mvar varh kvarh kvah m3 therms ccf wh/m2 kwh/m2 j/cm2": Unit("other"),
 }
 _UNITS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
+_LONG_FORMS = {
+    r"(k)ilo-?(?=watt)|(m)ega-?(?=watt)|(g)iga-?(?=watt)": r"\1\2\3",
+    r"watts?": "w",
+    r"(?<=w)(?:[-/]?hours?|-?hrs?|-h|stunden?)$": "h",
+    # Electric or thermal, and the length of the interval.
+    r"(?<=[kmg]w)(h?)/?(?:el?|th|ac|dc)$": r"\1",
+    r"(?<=wh)/\d+min$": "",
+}
 _HUNDREDTHS = r"(?:euro?|€)?(?:c|ct|cts|cents?)|¢|p|pence|[øöo]re|rp|rappen|snt|gr"
 CURRENCY = (
     r"[$€£¥₹]|euros?|kr|zł|kč|eur|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny"
@@ -65,7 +81,8 @@ def parse_unit(text: str) -> Unit | None:
         return _UNITS[milli]._replace(factor=1e-6)
     word = re.sub(r"(?:^|[\s_])(?:per|pro)[\s_]", "/", unicodedata.normalize("NFKC", text).lower())
     word = re.sub(r"[\s^·*.]", "", word).replace("_", "/")
-    word = re.sub(r"(?<=wh)/\d+min$", "", word)
+    for spelt, short in _LONG_FORMS.items():
+        word = re.sub(spelt, short, word)
     if word in _UNITS:
         return _UNITS[word]
     money, slash, per = word.rpartition("/")

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from datetime import UTC
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from controller.history.record import Record
-from controller.series.columns import Wanted
 from controller.series.reader import Request, read_series_file
-from controller.series.tidy import on_steps, write_tidy
+from controller.series.selection import Wanted
+from controller.series.tidy import on_steps, tidy_csv
 from controller.site.series import FileFormat, parse_zone
 from devices.errors import InputError
 from devices.fields import check_identifier
@@ -36,22 +36,26 @@ def parse_format(where: Sequence[str], **flags: Any) -> FileFormat:
 
 
 def import_file(
-    path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, output: TextIO
-) -> list[str]:
-    """Write the tidy CSV, and return the reader's notes."""
+    path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat
+) -> tuple[str, list[str]]:
+    """The tidy CSV, and the reader's notes."""
     wanted = [Wanted(name, dimension_of(name), header) for name, header in _pairs(names, headers)]
     file = read_series_file(path, Request(wanted, form))
     if file.scenarios:
         file.notes.append("The result is the mean of the file's scenarios.")
+    for name, dimension, _ in wanted:
+        if dimension == "other" and file.found[name].dimension == "energy":
+            file.notes.append(
+                f"{name} is in kWh. A site takes mean power: for that, use {name}_kw."
+            )
     zone = parse_zone(form.timezone) if form.timezone else UTC
-    write_tidy({name: file.found[name] for name in names}, zone, output)
-    return file.notes
+    return tidy_csv({name: file.found[name] for name in names}, zone), file.notes
 
 
 def load_history(
     path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, site: "Site"
-) -> tuple[list[str], list[str]]:
-    """The reader's notes, and what was loaded. Either all columns are stored, or none."""
+) -> tuple[str, list[str]]:
+    """What was loaded, and the reader's notes. Either all columns are stored, or none."""
     from controller.history.records import series_records
     from controller.history.store import History
     from controller.observations import HISTORY_DAYS
@@ -79,7 +83,8 @@ def load_history(
         )
     with closing(History(site.directory / site.history.file)) as history:
         history.add(records)
-    return file.notes, [*outcome, "A controller that is running takes them at its next start."]
+    outcome.append("A controller that is running takes them at its next start.\n")
+    return "\n".join(outcome), file.notes
 
 
 def _pairs(names: Sequence[str], headers: Sequence[str]) -> list[tuple[str, str]]:

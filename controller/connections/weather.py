@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.forecast.sun import LUX_PER_W_M2, facing_deg
-from controller.series.columns import Wanted
 from controller.series.samples import Samples
+from controller.series.selection import Wanted
 from controller.site.model import Location, Site
 from devices.instants import HOUR_S
 from devices.kinds.renewable import Photovoltaic

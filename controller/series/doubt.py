@@ -1,5 +1,6 @@
 """Why a file cannot be read, and the setting that would settle it."""
 
+import shlex
 from collections.abc import Callable
 
 Advice = Callable[[str, str], str]
@@ -20,7 +21,7 @@ class UnreadableError(Exception):
 def as_flag(key: str, value: str) -> str:
     if key == "counter":
         return "--counter" if value == "true" else "--no-counter"
-    return f"--{key.replace('_', '-')} {repr(value) if ' ' in value else value}"
+    return f"--{key.replace('_', '-')} {shlex.quote(value)}"
 
 
 def as_import(key: str, value: str) -> str:
@@ -30,6 +31,7 @@ def as_import(key: str, value: str) -> str:
 def as_site_key(key: str, value: str) -> str:
     if key == "where":
         value = "{" + value.replace("=", ": ", 1) + "}"
+    value = '"*"' if value == "*" else value
     return f"`{key}: {value}` in the site file"
 
 

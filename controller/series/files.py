@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.series.columns import Wanted
 from controller.series.doubt import as_import, as_site_key, listed
 from controller.series.reader import Request, SeriesFile, read_series_file
 from controller.series.samples import Samples
+from controller.series.selection import Wanted
 from controller.site.checks.base import suggestion
 from controller.site.model import Site
 from controller.site.series import FileFormat

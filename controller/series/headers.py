@@ -7,6 +7,8 @@ from devices.units import parse_unit
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT_WORDS = 4
+_END_WORDS = r"end\w*|ends at|until|to|till?|bis|slut\w*|fin|tot|eind\w*|he|stop|hasta"
+_START_WORDS = r"start\w*|begin\w*|from|von|fra|från|van|d[eé]but|desde"
 
 
 def plain(text: str) -> str:
@@ -19,18 +21,29 @@ def has_word(header: str, words: str) -> bool:
     return bool(re.search(rf"\b(?:{words})\b", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))))
 
 
+def names_start(header: str) -> bool:
+    return has_word(header, _START_WORDS)
+
+
+def names_end(header: str) -> bool:
+    return has_word(header, _END_WORDS) and not names_start(header)
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """The header without its unit, and that unit; empty if it names none."""
     header = unicodedata.normalize("NFKC", header)
     for match in reversed(list(_BRACKETS.finditer(header))):
         if unit := match[1] if parse_unit(match[1]) else _unit_among_words(match[1])[1]:
-            return header[: match.start()] + header[match.end() :], unit
+            rest = header[: match.start()] + header[match.end() :]
+            # In `Energy Wh (A)` the letter is a phase or a block.
+            is_phase = unit.strip().upper() in ("A", "C", "J") and split_unit(rest)[1]
+            return split_unit(rest) if is_phase else (rest, unit)
     return _unit_among_words(header)
 
 
 def _unit_among_words(text: str) -> tuple[str, str]:
     # The end of `GrossConsumptionMWh` is a word of its own.
-    text = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Wh?$)", "_", text)
+    text = re.sub(r"(?<=[a-z]{3})([kKMG]Wh?|[KM]wh?|(?<!m)Wh?|Watts?)$", r"_\1", text)
     words = list(re.finditer(r"[^\s_,;:()\[\]]+", text))
     for last in reversed(range(len(words))):
         for first in range(max(last - _UNIT_WORDS + 1, 0), last + 1):

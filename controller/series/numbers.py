@@ -94,19 +94,26 @@ def _spelt_numbers(
     header: str, cells: Sequence[str], lines: Sequence[int], decimal: str | None
 ) -> tuple[Floats, str]:
     known: dict[str, float] = {}
-    labels: set[str] = set()
+    first_label = ""
     for cell, line in zip(cells, lines, strict=True):
         if cell in known:
             continue
         try:
-            known[cell], label = _number(cell, decimal)
+            value, label = _number(cell, decimal)
+            first_label = first_label or label
+            known[cell] = value if label in ("", first_label) else _in(first_label, value, label)
         except UnreadableError as doubt:
             doubt.line, doubt.cause = line, f"{header} is {quoted(cell)}, {doubt.cause}"
             raise
-        labels |= {label} - {""}
-        if len(labels) > 1:
-            raise UnreadableError(f"{header} mixes the units {' and '.join(sorted(labels))}", line)
-    return np.array([known[cell] for cell in cells]), "".join(labels)
+    return np.array([known[cell] for cell in cells]), first_label
+
+
+def _in(wanted: str, value: float, label: str) -> float:
+    """Dashboards export `950 W` beside `1.2 kW`."""
+    theirs, ours = parse_unit(label), parse_unit(wanted)
+    if not (theirs and ours and theirs.dimension == ours.dimension in ("power", "energy")):
+        raise UnreadableError(f"but the numbers above are in {wanted}")
+    return ours.to_theirs(theirs.to_ours(value))
 
 
 def _number(cell: str, decimal: str | None) -> tuple[float, str]:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.series.columns import Column, ColumnReader, Wanted
+from controller.series.columns import Column, ColumnReader
 from controller.series.doubt import Advice, UnreadableError, as_flag, quoted
 from controller.series.samples import Samples
 from controller.series.selection import (
+    Wanted,
     check_one_source,
     find_column,
     keep_rows,
@@ -20,7 +21,7 @@ from controller.series.selection import (
 from controller.series.sheets import MAXIMUM_BYTES, read_sheets
 from controller.series.table import Table, find_table
 from controller.series.times import read_times
-from controller.site.series import FileFormat
+from controller.site.series import FileFormat, parse_zone
 from devices.errors import InputError
 from devices.instants import HOUR_S
 
@@ -78,7 +79,7 @@ def read_series(content: bytes, source: str, request: Request) -> SeriesFile:
         found, scenarios = _read_table(table, request, notes)
     except UnreadableError as doubt:
         raise InputError(doubt.explain(source, request.advice)) from None
-    notes += _gap_notes(found, request.zone or UTC)
+    notes += _gap_notes(found, parse_zone(form.timezone) if form.timezone else request.zone or UTC)
     return SeriesFile(source, table.headers, found, scenarios, list(dict.fromkeys(notes)))
 
 

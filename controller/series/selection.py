@@ -3,20 +3,28 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.series.columns import Wanted
 from controller.series.doubt import UnreadableError, listed, quoted
 from controller.series.headers import columns_containing, columns_named, has_word, plain
 from controller.series.numbers import is_number
 from controller.series.stamps import is_clock, is_date
 from controller.series.table import Table
 from controller.series.times import Times
+from devices.units import Dimension
 
 _SOURCE_WORDS = (
     r"(entity|statistic|sensor|device|meter|metering point)( id| name| number)?|ean|mpan"
 )
+
+
+class Wanted(NamedTuple):
+    name: str
+    dimension: Dimension = "other"
+    header: str | None = None
+    """A header or a unique part of one. If None, the column of the series' name, if any."""
 
 
 def find_column(table: Table, wanted: Wanted) -> int | None:

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import json
 import re
 import warnings
 import zipfile
@@ -14,6 +13,8 @@ from itertools import islice
 from typing import Any
 
 from controller.series.doubt import UnreadableError
+from controller.series.pace import with_progress
+from controller.series.records import parse_json, record_lists
 from controller.series.stamps import is_stamp
 
 MAXIMUM_BYTES = 64_000_000
@@ -21,7 +22,6 @@ MAXIMUM_CELLS = 10_000_000
 HEAD_ROWS = 300
 """The table must begin within this many rows."""
 _UNPACKED_BYTES = 8 * MAXIMUM_BYTES
-_JSON_DEPTH = 8
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -96,7 +96,7 @@ def _text_sheet(text: str) -> Sheet:
     head = "".join(lines[:HEAD_ROWS])
     present = [mark for mark in "\t;,|" if mark in head] or [","]
     sheet = Sheet(separator=max(present, key=rows_with_times) if present[1:] else present[0])
-    for row, line in _split(lines, sheet.separator):
+    for row, line in with_progress("Reading rows", _split(lines, sheet.separator), len(lines)):
         sheet.add(row, line)
     return sheet
 
@@ -142,9 +142,11 @@ def _workbook_sheets(content: bytes) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for page in book.worksheets:
+                stated = page.max_row or 0
                 page.reset_dimensions()  # Exporters misstate them.
                 sheets.append(Sheet(page.title))
-                for line, row in enumerate(page.iter_rows(values_only=True), 1):
+                rows = with_progress("Reading rows", page.iter_rows(values_only=True), stated)
+                for line, row in enumerate(rows, 1):
                     sheets[-1].add([_cell_text(value) for value in row], line)
     except UnreadableError:
         raise
@@ -154,16 +156,11 @@ def _workbook_sheets(content: bytes) -> list[Sheet]:
 
 
 def _json_sheets(text: str) -> list[Sheet]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise UnreadableError(f"this is not valid JSON: {error.msg}", error.lineno) from None
-    except (RecursionError, ValueError):
-        raise UnreadableError("this JSON is nested too deeply, or has a huge number") from None
+    document = parse_json(text)
     about = document if isinstance(document, dict) else {}
     remarks = [f"{key}: {item}" for key, item in about.items() if isinstance(item, str | int)]
     sheets = []
-    for path, records in _record_lists(document, ""):
+    for path, records in record_lists(document, ""):
         keys = list(dict.fromkeys(key for record in records for key in record))
         units = about.get(f"{path}_units")
         units = units if isinstance(units, dict) else {}
@@ -172,36 +169,3 @@ def _json_sheets(text: str) -> list[Sheet]:
         for number, record in enumerate(records, 1):
             sheet.add([_cell_text(record.get(key)) for key in keys], number)
     return sheets
-
-
-def _record_lists(node: Any, path: str) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """Every list of objects or of lists, and every object of parallel lists, as flat records."""
-    if path.count(".") > _JSON_DEPTH:
-        return
-    if isinstance(node, list) and node and all(isinstance(item, dict | list) for item in node):
-        yield path, [_flatten(item, "") for item in node]
-        node = dict(enumerate(node[:4]))
-    if not isinstance(node, dict):
-        return
-    columns = {
-        str(key): item
-        for key, item in node.items()
-        if isinstance(item, list) and item and not isinstance(item[0], dict | list)
-    }
-    if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
-        rows = zip(*columns.values(), strict=True)
-        yield path, [dict(zip(columns, row, strict=True)) for row in rows]
-    for key, child in node.items():
-        yield from _record_lists(child, f"{path}.{key}" if path else str(key))
-
-
-def _flatten(node: dict[str, Any] | list[Any], prefix: str) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    pairs = node.items() if isinstance(node, dict) else enumerate(node)
-    for key, item in pairs:
-        name = f"column{key + 1}" if isinstance(key, int) else key
-        if isinstance(item, dict) and prefix.count(".") < _JSON_DEPTH:
-            flat |= _flatten(item, f"{prefix}{name}.")
-        elif not isinstance(item, dict | list):
-            flat[prefix + name] = item
-    return flat

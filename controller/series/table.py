@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from fnmatch import fnmatchcase
+from functools import cached_property, reduce
 from itertools import chain, zip_longest
 from typing import Self
 
@@ -38,6 +39,12 @@ class Table:
         columns: list[Sequence[str]] = [[column[row] for row in keep] for column in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in keep])
 
+    def followed_by(self, other: Self) -> Self:
+        pairs = zip(self.columns, other.columns, strict=True)
+        columns: list[Sequence[str]] = [[*ours, *theirs] for ours, theirs in pairs]
+        lines, notes = [*self.lines, *other.lines], self.notes + other.notes
+        return replace(self, columns=columns, lines=lines, notes=notes)
+
     def sample(self, column: int) -> list[str]:
         """Some cells that are not empty, from all over the column."""
         cells = self.columns[column]
@@ -60,13 +67,10 @@ class Table:
 def find_table(sheets: list[Sheet], name: str | None, time_column: str | None) -> Table:
     if name is not None:
         names = [sheet.name for sheet in sheets]
-        if not (sheets := [sheet for sheet in sheets if plain(sheet.name) == plain(name)]):
+        if not (sheets := [sheet for sheet in sheets if _is_named(sheet, name)]):
             raise UnreadableError(f"it has no sheet {quoted(name)}, only {listed(names)}")
     joined = map(_join_date_parts, sheets)
     found = [(sheet, start) for sheet in joined if (start := _start(sheet, time_column))]
-    if len(found) > 1:
-        names = [sheet.name for sheet, _ in found[:4]]
-        raise UnreadableError("it has several tables", None, "sheet", *names)
     if not found:
         first = next((" ".join(row) for sheet in sheets for row in sheet.rows[1:2]), None)
         if first is None:
@@ -78,8 +82,18 @@ def find_table(sheets: list[Sheet], name: str | None, time_column: str | None) -
             "time_column",
             *["HEADER"] * any(map(is_serial, first.split())),
         )
-    sheet, start = found[0]
-    return _unfold_days(_cut(sheet, *start))
+    tables = [_unfold_days(_cut(sheet, *start)) for sheet, start in found]
+    are_alike = all(table.headers == tables[0].headers for table in tables)
+    if tables[1:] and not (are_alike and "*" in (name or "")):
+        names = [sheet.name for sheet, _ in found[:4]] + ["*"] * are_alike
+        raise UnreadableError("it has several tables", None, "sheet", *names)
+    return reduce(Table.followed_by, tables)
+
+
+def _is_named(sheet: Sheet, name: str) -> bool:
+    if "*" in name:
+        return fnmatchcase(sheet.name.casefold(), name.casefold())
+    return plain(sheet.name) == plain(name)
 
 
 def _is_header(row: list[str]) -> bool:

@@ -1,14 +1,15 @@
 """Writes series as the tidy CSV that needs no settings to be read again."""
 
 import csv
+import io
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
-from typing import TextIO
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.series.columns import Column
+from controller.series.pace import with_progress
 from controller.series.samples import Samples
 from devices.errors import InputError
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
@@ -47,14 +48,23 @@ def _values(name: str, column: Column, samples: Samples) -> Floats:
     return samples.values
 
 
-def write_tidy(columns: Mapping[str, Column], zone: tzinfo, output: TextIO) -> None:
+def tidy_csv(columns: Mapping[str, Column], zone: tzinfo) -> str:
     cells: list[dict[float, float]] = []
-    for name, column in columns.items():
-        samples = on_steps(column)
+    stepped = list(map(on_steps, columns.values()))
+    # A row has one length, so an hour's energy beside quarter hours is spread over them.
+    cuts_s = np.unique(
+        np.concatenate([t for each in stepped for t in (each.starts_s, each.ends_s)])
+    )
+    for (name, column), samples in zip(columns.items(), stepped, strict=True):
+        if stepped[1:]:
+            means, covered_s = samples.means(cuts_s)
+            samples = Samples(cuts_s[:-1], cuts_s[1:], means).where(covered_s > 0)
         values = _values(name, column, samples) + 0.0
         cells.append(dict(zip(samples.starts_s.tolist(), values.tolist(), strict=True)))
-    writer = csv.writer(output, lineterminator="\n")
+    writer = csv.writer(output := io.StringIO(), lineterminator="\n")
     writer.writerow(["time", *columns])
-    for time_s in sorted({time_s for each in cells for time_s in each}):
+    times_s = sorted({time_s for each in cells for time_s in each})
+    for time_s in with_progress("Writing rows", times_s, len(times_s)):
         numbers = (f"{each[time_s]:.10g}" if time_s in each else "" for each in cells)
         writer.writerow([datetime.fromtimestamp(time_s, zone).isoformat(), *numbers])
+    return output.getvalue()

@@ -1,26 +1,23 @@
 """Finds a table's times, which may be spread over several columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Flags, Floats
 from controller.series.doubt import UnreadableError, listed, quoted
-from controller.series.headers import columns_containing, has_word, plain
+from controller.series.headers import columns_containing, has_word, names_end, names_start, plain
+from controller.series.periods import numbered_periods, period_columns
 from controller.series.stamps import is_clock, is_date, is_serial, parse_interval
 from controller.series.table import Table, names_times
 from controller.series.walls import Walls, read_walls
-from controller.series.zones import declared_zone, localise, zone_named_in
+from controller.series.zones import declared_zone, localise, offsets_beside, zone_named_in
 from controller.site.series import FileFormat, parse_zone
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
-
-_END_WORDS = r"end\w*|ends at|until|to|till?|bis|slut\w*|fin|tot|eind\w*|he|stop|hasta"
-_START_WORDS = r"start\w*|begin\w*|from|von|fra|från|van|d[eé]but|desde"
-_PERIOD_WORDS = r"hours?|hr|he|stunde|uur|hora|heure|ora|time|period\w*|interval"
 
 
 class TimeColumns(NamedTuple):
@@ -46,19 +43,26 @@ class Times:
     def as_ends(self) -> Self:
         return replace(self, stamps="end")
 
+    def only(self, rows: Flags) -> Self:
+        """As if the other rows were not there."""
+        return replace(self, instants_s=np.where(rows, self.instants_s, np.nan), lengths_s=None)
+
 
 def read_times(table: Table, form: FileFormat, zone: tzinfo | None, notes: list[str]) -> Times:
     """`zone` is the clock to assume where neither the file nor `form` gives one."""
     start, end = _time_columns(table, form.time_column)
     header = " ".join(table.headers[index] for index in start if index is not None)
-    walls = _walls(table, start, form.dates)
-    ends_s = walls.ends_s if end is None else _walls(table, end, form.dates).seconds
+    zone = _zone(declared_zone(table, header), form.timezone, zone)
+    walls = _walls(table, start, form.dates, zone)
+    ends_s = walls.ends_s if end is None else _walls(table, end, form.dates, zone).seconds
     lengths_s = None if ends_s is None else _lengths_s(walls.seconds, ends_s)
     stamps = "start" if lengths_s is not None else form.stamps or _stamps(table, start, walls)
-    instants_s = walls.seconds - walls.offsets_s
-    if len(local := np.flatnonzero(np.isnan(walls.offsets_s))):
+    beside_s = np.nan if zone_named_in(header) else offsets_beside(table)
+    offsets_s = np.where(np.isnan(walls.offsets_s), beside_s, walls.offsets_s)
+    instants_s = walls.seconds - offsets_s
+    if len(local := np.flatnonzero(np.isnan(offsets_s))):
         lines = [table.lines[row] for row in local.tolist()]
-        if not (zone := _zone(declared_zone(table, header), form.timezone, zone)):
+        if not zone:
             cause = f"{quoted(table.columns[start.main][local[0]])} does not state its time zone"
             raise UnreadableError(cause, lines[0], "timezone", "Europe/Berlin", "UTC")
         place = _localise_ends if stamps == "end" else localise
@@ -83,14 +87,14 @@ def _mostly(table: Table, column: int, test: Callable[[str], bool]) -> bool:
 def _time_columns(table: Table, named: str | None) -> tuple[TimeColumns, TimeColumns | None]:
     """The columns of each row's time, and of its end if that is given too."""
     headers, every = table.headers, range(len(table.headers))
-    timely = [names_times(header, named) or has_word(header, _END_WORDS) for header in headers]
+    timely = [names_times(header, named) or names_end(header) for header in headers]
     dated = [
         index
         for index in every
         if _mostly(table, index, is_date) or (timely[index] and _mostly(table, index, is_serial))
     ]
     clocks = [i for i in every if i not in dated and _mostly(table, i, is_clock)]
-    ends = [index for index in dated + clocks if _names_end(headers[index])]
+    ends = [index for index in dated + clocks if names_end(headers[index])]
     choices = dated
     if named is not None:
         choices = [index for index in columns_containing(headers, named) if index in dated]
@@ -98,18 +102,16 @@ def _time_columns(table: Table, named: str | None) -> tuple[TimeColumns, TimeCol
         raise UnreadableError(f"it has no times under {quoted(named or 'any')}: {listed(headers)}")
     main = max(choices, key=lambda index: (index not in ends, *_merit(table, index)))
     end = next((index for index in ends if index in dated and index != main), None)
-    if _has_clock(table, main) or not (clocks := clocks or _period_columns(table, dated)):
-        same_clock = end is not None and zone_named_in(headers[end]) == zone_named_in(headers[main])
-        return TimeColumns(main), TimeColumns(end) if end and same_clock else None
+    if _has_clock(table, main) or not (clocks := clocks or period_columns(table, dated)):
+        if end is None or zone_named_in(headers[end]) != zone_named_in(headers[main]):
+            return TimeColumns(main), None
+        # One end for all rows is that of the query.
+        is_own = len(set(table.columns[end])) > 1 or len(set(table.columns[main])) == 1
+        return TimeColumns(main), TimeColumns(end) if is_own else None
     clock = min(clocks, key=lambda index: (index in ends, index < main))
     end_clock = next((index for index in clocks if index in ends and index != clock), None)
-    return TimeColumns(main, clock), None if end_clock is None else TimeColumns(
-        end or main, end_clock
-    )
-
-
-def _names_end(header: str) -> bool:
-    return has_word(header, _END_WORDS) and not has_word(header, _START_WORDS)
+    last = None if end_clock is None else TimeColumns(main if end is None else end, end_clock)
+    return TimeColumns(main, clock), last
 
 
 def _has_clock(table: Table, column: int) -> bool:
@@ -127,49 +129,29 @@ def _merit(table: Table, column: int) -> tuple[bool, ...]:
     pair = parse_interval(cells[0])
     has_offset = bool(pair and pair[0].clock and pair[0].clock.offset_s is not None)
     is_certain = has_offset or zone_named_in(header) is not None
-    is_named = plain(header) == "time" or has_word(header, _START_WORDS)
+    is_named = plain(header) == "time" or names_start(header)
     varies = len(set(cells)) > 1
     return varies, plain(header) == "time" and has_offset, is_certain, is_named, is_date(cells[0])
 
 
-def _period_columns(table: Table, dated: list[int]) -> list[int]:
-    return [
-        index
-        for index, header in enumerate(table.headers)
-        if index not in dated
-        and has_word(header, _PERIOD_WORDS)
-        and all(cell.isdecimal() and len(cell) < 4 for cell in table.columns[index])
-        and len(set(table.columns[index])) > 1
-    ][:1]
-
-
-def _walls(table: Table, columns: TimeColumns, order: str | None) -> Walls:
-    days = read_walls(table.columns[columns.main], table.lines, order)
+def _walls(table: Table, columns: TimeColumns, order: str | None, zone: tzinfo | None) -> Walls:
+    days = read_walls(_with_half_day(table, columns.main), table.lines, order)
     if columns.clock is None:
         return days
-    cells = table.columns[columns.clock]
-    if cells[0].isdecimal():
-        return _numbered_periods(table, columns.clock, days)
-    clocks = read_walls(cells, table.lines, order)
+    if table.columns[columns.clock][0].isdecimal():
+        return numbered_periods(table, columns.clock, days, zone)
+    clocks = read_walls(_with_half_day(table, columns.clock), table.lines, order)
     ends_s = None if clocks.ends_s is None else days.seconds + clocks.ends_s
     return Walls(days.seconds + clocks.seconds, clocks.offsets_s, ends_s)
 
 
-def _numbered_periods(table: Table, column: int, days: Walls) -> Walls:
-    """Hours from 0, or hours, half hours or quarters from 1."""
-    numbers, header = np.array(table.columns[column], dtype=float), table.headers[column]
-    usual = float(np.median([numbers[days.seconds == day].max() for day in set(days.seconds)]))
-    count = next((count for count in (24, 48, 96) if abs(usual - count) <= count / 24), None)
-    first = 0 if numbers.min() == 0 or has_word(header, _START_WORDS) else 1
-    if count is None and has_word(header, "hours?") and (not first or _names_end(header)):
-        count = 24
-    if count is None:
-        raise UnreadableError(f"{quoted(header)} covers no whole day, so its steps are unclear")
-    for row in np.flatnonzero(numbers - first >= count)[:1]:
-        cause = f"{quoted(header)} counts past the day's end; give this day's times with offsets"
-        raise UnreadableError(cause, table.lines[row])
-    starts_s = days.seconds + (numbers - first) * DAY_S / count
-    return Walls(starts_s, days.offsets_s, starts_s + DAY_S / count)
+def _with_half_day(table: Table, column: int) -> Sequence[str]:
+    """Its cells, with the AM or PM of the next column."""
+    cells = table.columns[column]
+    for halves in table.columns[column + 1 : column + 2]:
+        if halves[0].upper() in ("AM", "PM"):
+            return [f"{cell} {half}" for cell, half in zip(cells, halves, strict=True)]
+    return cells
 
 
 def _lengths_s(starts_s: Floats, ends_s: Floats) -> Floats:
@@ -189,11 +171,11 @@ def _lengths_s(starts_s: Floats, ends_s: Floats) -> Floats:
 def _stamps(table: Table, columns: TimeColumns, walls: Walls) -> str | None:
     index = columns.main if columns.clock is None else columns.clock
     header = table.headers[index]
-    if _names_end(header):
+    if names_end(header):
         return "end"
     seconds = np.unique(walls.seconds)
     is_ours = plain(header) == "time" and not np.isnan(walls.offsets_s[0])
-    if is_ours or has_word(header, _START_WORDS) or len(seconds) < 3:
+    if is_ours or names_start(header) or len(seconds) < 3:
         return "start"
     midnights = np.flatnonzero(walls.seconds % DAY_S == 0)[:3].tolist()
     if midnights and all(re.search(r"(^|[T\s])24:00", table.columns[index][r]) for r in midnights):

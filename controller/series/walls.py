@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.series.doubt import UnreadableError, quoted
+from controller.series.pace import with_progress
 from controller.series.stamps import Day, Stamp, is_serial, midnight_s, parse_interval
 from devices.instants import DAY_S
 
@@ -35,7 +36,8 @@ def read_walls(cells: Sequence[str], lines: Sequence[int], order: str | None) ->
         if not all(digits):
             return _serial_walls(cells, lines)
         cells = digits
-    known = {cell: parse_interval(cell) for cell in set(cells)}
+    distinct = with_progress("Reading times", unique := set(cells), len(unique))
+    known = {cell: parse_interval(cell) for cell in distinct}
     has_days = bool((first := known[cells[0]]) and first[0].day)
     pairs = []
     for cell, line in zip(cells, lines, strict=True):

@@ -1,6 +1,7 @@
 """The clock that a file keeps, and its local times as instants across both clock changes."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
@@ -8,16 +9,19 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.series.doubt import UnreadableError
-from controller.series.headers import has_word
+from controller.series.headers import has_word, plain
+from controller.series.stamps import parse_clock
 from controller.series.table import Table
 from controller.site.series import parse_zone
 from devices.instants import DAY_S
 
+_ZONE_HEADERS = r"time ?zone|zeitzone|tz|(utc|gmt|tz) offset"
 _NAMED_ZONES = {
     "cest|cet|mez|mesz": "Europe/Brussels",
     "eest|eet": "Europe/Athens",
     "wet": "Europe/Lisbon",
     "bst": "Europe/London",
+    "aest": "UTC+10",
     "utc|gmt|zulu": "UTC",
 }
 
@@ -34,6 +38,9 @@ def declared_zone(table: Table, header: str) -> tzinfo | None:
     """What the header of the times says, or else the lines around the table."""
     if zone := zone_named_in(header):
         return zone
+    cells = _zone_cells(table)
+    if len(set(cells)) == 1 and (zone := zone_named_in(cells[0])):
+        return zone
     if re.fullmatch(r"-?\d{1,4}|-?[1-4]\d{4}", seconds := table.remark("utc_offset_seconds") or ""):
         return timezone(timedelta(seconds=int(seconds)))
     for line in table.remarks:
@@ -42,15 +49,29 @@ def declared_zone(table: Table, header: str) -> tzinfo | None:
     return zone or (UTC if any("PVGIS" in line for line in table.remarks) else None)
 
 
-def _instant_s(wall_s: float, zone: tzinfo, fold: int) -> float:
+def _zone_cells(table: Table) -> Sequence[str]:
+    named = (re.fullmatch(_ZONE_HEADERS, plain(header)) for header in table.headers)
+    return next((cells for cells, match in zip(table.columns, named, strict=True) if match), ())
+
+
+def offsets_beside(table: Table) -> Floats | float:
+    """Each row's offset where a column holds `+01:00` or `EDT`; NaN where none does."""
+    cells = _zone_cells(table)
+    if not cells or (len(set(cells)) == 1 and zone_named_in(cells[0])):
+        return np.nan
+    clocks = {cell: parse_clock(f"00:00 {cell}") for cell in set(cells)}
+    return np.array([(clock := clocks[cell]) and clock.offset_s for cell in cells], dtype=float)
+
+
+def instant_s(wall_s: float, zone: tzinfo, fold: int) -> float:
     return datetime.fromtimestamp(wall_s, UTC).replace(tzinfo=zone, fold=fold).timestamp()
 
 
 def localise(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
     """Instants; NaN for a time that the clocks skip. The rows' order settles a repeated hour."""
     days, day_of_row = np.unique(walls_s // DAY_S * DAY_S, return_inverse=True)
-    at_start = np.array([day - _instant_s(day, zone, 0) for day in days.tolist()])
-    at_end = np.array([day + DAY_S - _instant_s(day + DAY_S, zone, 1) for day in days.tolist()])
+    at_start = np.array([day - instant_s(day, zone, 0) for day in days.tolist()])
+    at_end = np.array([day + DAY_S - instant_s(day + DAY_S, zone, 1) for day in days.tolist()])
     times_s: Floats = walls_s - at_start[day_of_row]
     moves = np.sign(np.diff(walls_s))
     moves = moves[moves != 0]
@@ -58,7 +79,7 @@ def localise(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) 
     for day in np.flatnonzero(at_start != at_end):
         repeated = []
         for row in np.flatnonzero(day_of_row == day)[::direction].tolist():
-            early_s, late_s = (_instant_s(walls_s[row], zone, fold) for fold in (0, 1))
+            early_s, late_s = (instant_s(walls_s[row], zone, fold) for fold in (0, 1))
             times_s[row] = early_s if early_s <= late_s else np.nan
             repeated += [row] if early_s < late_s else []
         if not repeated:

@@ -52,7 +52,7 @@ class FileFormat(Section):
     where: dict[str, str | int] = Field(default_factory=dict)
     """Only the rows that have these values under these headers."""
     sheet: str | None = None
-    """The sheet of a workbook, or the path of the records in JSON."""
+    """The sheet of a workbook, or the path of the records in JSON. With a `*`, all that fit."""
     encoding: str | None = None
     """The code page of a file that is not Unicode. `cp1252` if absent."""
 

@@ -8,8 +8,10 @@ def command(site_path: SitePath, settings: Settings = None) -> None:
 
     if any(series.file for series in site.series.values()):
         from controller.series.files import read_named_files
+        from hubkeeper.output.terminal import progress
 
-        read_named_files(site)
+        with progress():
+            read_named_files(site)
     print(f"{site_path} is valid: {len(site.devices)} devices, {len(site.series)} series.")
     for note in find_notes(site):
         print(f"Note: {note}.")

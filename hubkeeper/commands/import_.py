@@ -47,6 +47,7 @@ def command(
 ) -> None:
     """Tidy a portal's export, or load it into a site's history."""
     from hubkeeper.importing import import_file, load_history, parse_format
+    from hubkeeper.output.terminal import progress
 
     if settings and into is None:
         raise InputError("--set is for the site of --into")
@@ -62,10 +63,11 @@ def command(
         sheet=sheet,
         encoding=encoding,
     )
-    if into is None:
-        notes = import_file(file, column, names, form, sys.stdout)
-    else:
-        notes, outcome = load_history(file, column, names, form, open_site(into, settings))
-        print("\n".join(outcome))
+    with progress():
+        if into is None:
+            text, notes = import_file(file, column, names, form)
+        else:
+            text, notes = load_history(file, column, names, form, open_site(into, settings))
+    print(text, end="")
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)

@@ -110,6 +110,27 @@ def test_open_meteo_with_its_units_and_stamps():
     assert sun[utc(2026, 3, 2, 10)] == hourly["shortwave_radiation"][12] > 0
 
 
+def test_counters_with_different_steps_share_the_rows(tmp_path):
+    lines = [f"sensor.a,{i},2026-06-01T0{i // 4}:{i % 4 * 15:02}Z" for i in range(9)]
+    lines += [f"sensor.b,{i},2026-06-01T0{i}:00Z" for i in range(3)]
+    (path := tmp_path / "export.csv").write_text(
+        "\n".join(["entity_id,state,last_changed", *lines])
+    )
+    flags = ("--column=sensor.a", "--as=a_kwh", "--column=sensor.b", "--as=b", "--unit=kWh")
+    result = hubkeeper("import", path, *flags)
+    assert [line.partition(",")[2] for line in result.out.split()[1:]] == ["1,0.25"] * 8
+    assert "b is in kWh" in result.err
+
+
+def test_a_long_file_shows_its_progress_beside_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.series.pace.ROWS_PER_REPORT", 10)
+    monkeypatch.setattr("hubkeeper.output.terminal._PLAIN_PROGRESS_S", -1)
+    (path := tmp_path / "export.csv").write_text(EXPORT)
+    result = hubkeeper("import", path, "--column=Load", "--as=load_kw", "--timezone=UTC")
+    assert len(result.out.splitlines()) == 25
+    assert "Reading rows: 10 of 27" in result.err and "Writing rows: 24 of 24" in result.err
+
+
 def planned_load_kw(site, *flags):
     return hubkeeper("plan", site, "--json", *flags).json["schedule"]["grid"]["power_kw"]
 
@@ -153,6 +174,7 @@ def test_past_readings_make_the_first_forecast_good(tmp_path):
         (("--as", "x", "--dates", "mine"), "--dates: .*day-first"),
         (("--as", "=1+1"), "--as: .*cannot be an id"),
         (("--as", "x", "--as", "y"), "each --column"),
+        (("--as", "x", "--set", "a=1"), "--set is for"),
         (("--as", "x", "--where", "DK2"), "HEADER=VALUE"),
         (("--as", "x", "--into", "."), r"site's series \(load_kw\)"),
         (("--as", "house", "--into", ".", "--unit", "GW"), "check its unit"),

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.series.columns import Wanted
 from controller.series.reader import Request, read_series
+from controller.series.selection import Wanted
 from controller.site.series import FileFormat
 from devices.errors import InputError
 
@@ -104,6 +104,25 @@ SAME = {
     "unit column": text("time,Load,Unit", number=lambda p: f"{p * 1000},W"),
     "workbook": workbook(("Notes", [["Read me"]]), ("Data", SHEET)),
     "json": json.dumps({"data": RECORDS}),
+    "json lines": "\n".join(map(json.dumps, RECORDS)),
+    "json by time": json.dumps(
+        {"result": {"load_kw": {r["start"]: r["load_kw"] for r in RECORDS}}}
+    ),
+    "phase": text("time,Load Wh (A)", number=lambda p: p * 1000),
+    "unit in one word": text("time,LoadW", number=lambda p: p * 1000),
+    "thermal": text("time,Load (MWth)", number=lambda p: p / 1000),
+    "joules": text("time,Load [J](Hourly)", number=lambda p: p * 3.6e6),
+    "mixed units": text("time,Load", number=lambda p: f"{p} kW" if p > 1 else f"{p * 1000} W"),
+    "unit in a type": text("time,Load,Read Type", number=lambda p: f"{p * 1000},Import (W)"),
+    "half days apart": text("Date,Time,AM/PM,Load (kW)", "%Y-%m-%d,%I:%M,%p"),
+    "zone apart": text(
+        "Time,Time zone,Load kW", lambda m: f"{m.astimezone(UTC):%Y-%m-%d %H:%M},UTC"
+    ),
+    "offset apart": text("Time,UTC offset,Load kW", lambda m: f"{later(m):%Y-%m-%d %H:%M},+03:00"),
+    "offset of another column": text(
+        "Time (UTC),UTC offset,Load kW", lambda m: f"{m.astimezone(UTC):%Y-%m-%d %H:%M},+02:00"
+    ),
+    "end of the query": text("_stop,_time,Load kW", "2026-07-01 00:00,%Y-%m-%d %H:%M"),
 }
 
 
@@ -169,6 +188,8 @@ def test_the_flags_choose_between_the_readings():
         (hours(1, 2, header="time,load (kVA)"), "no power unit"),
         (hours("1,2", "3,4", header="time,load a,load b"), "several columns"),
         (hours(1, 2, header="time,lead"), "did you mean 'lead'"),
+        (hours("1 kW", "2 kWh"), "line 3.*above are in kW"),
+        ("time,load energy\n2026-06-01 00:00,1\n2026-06-01 00:15,2", "no unit.*--unit kWh"),
         ("<html>", "HTML"),
         (b"PK\x03\x04junk", "damaged workbook"),
         ('{"data": [', "not valid JSON"),
@@ -201,9 +222,42 @@ def test_a_missing_row_shifts_nothing_and_is_noted():
     assert "for 2 h" in read(content).notes[0]
 
 
-def test_quarter_hour_energies_become_powers():
+@pytest.mark.parametrize("header", ["load (kWh)", "load kilowatt hours", "load kW-hr", "loadKwh"])
+def test_quarter_hour_energies_become_powers(header):
     lines = (f"2026-06-01 00:{minute:02},0.5" for minute in (0, 15, 30, 45))
-    assert values("\n".join(["time,load (kWh)", *lines])) == [2, 2, 2, 2]
+    assert values("\n".join([f"time,{header}", *lines])) == [2, 2, 2, 2]
+
+
+def test_an_end_in_the_first_column_gives_the_length():
+    assert values("End,Start,load (kWh)\n2026-06-01 00:15,2026-06-01 00:00,1") == [4]
+
+
+def test_a_column_with_longer_steps_than_its_table_keeps_its_energy():
+    lines = (f"2026-06-01 0{i // 2}:{i % 2 * 3}0,{'' if i % 2 else 6}" for i in range(8))
+    found = rows("\n".join(["time,load (kWh)", *lines]))
+    assert [(end - start, power) for start, end, power in found] == [(3600, 6)] * 4
+
+
+@pytest.mark.parametrize("per_hour", [1, 2])
+@pytest.mark.parametrize(("month", "day", "length_hours"), [(3, 28, 23), (10, 24, 25)])
+def test_numbered_periods_run_through_both_clock_changes(month, day, length_hours, per_hour):
+    lines = [
+        f"2026-{month:02}-{day + ahead},{period + 1},{period % 5}"
+        for ahead, length in enumerate((24, length_hours, 24))
+        for period in range(length * per_hour)
+    ]
+    first_s, step_s = datetime(2026, month, day, tzinfo=BERLIN).timestamp(), 3600 / per_hour
+    assert rows("\n".join(["Date,Period,load_kw", *lines])) == [
+        (first_s + step * step_s, first_s + (step + 1) * step_s, int(line[-1]))
+        for step, line in enumerate(lines)
+    ]
+
+
+def test_today_and_tomorrow_are_joined_on_request():
+    content = json.dumps({"today": RECORDS[:2], "tomorrow": RECORDS[2:]})
+    with pytest.raises(InputError, match=r"--sheet today or .* --sheet '\*'"):
+        read(content)
+    assert rows(content, sheet="*") == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -230,6 +284,8 @@ def test_a_high_price_with_no_unit_is_not_taken_per_kwh():
     content = hours(95.5, 80, header="time,price")
     with pytest.raises(InputError, match="--unit EUR/MWh"):
         read(content, "price", "price")
+    with pytest.raises(InputError, match="--unit EUR/MWh"):
+        read(hours(4.5, 3, header="time,Price (EUR)"), "price", "other")
     assert values("Prices in EUR/MWh\n" + content, "price", "price") == [0.0955, 0.08]
 
 
