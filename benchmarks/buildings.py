@@ -29,13 +29,8 @@ def hot_week_excess_k() -> tuple[float, float]:
         world = make_world(site, Path(folder) / "weather.csv")[0]
     start_s = site.timeline.parse(weather["time"][first])
     loop, seen_c = ClosedLoop(world, start_s, Controller(site)), []
-    office, advance = loop.rig.plant.devices["office1"], loop.rig.advance
-
-    def advance_and_look() -> None:
-        advance()
-        seen_c.append(office.readings["temperature_c"])
-
-    loop.rig.advance = advance_and_look
+    office = loop.rig.plant.devices["office1"]
+    loop.after_tick = lambda: seen_c.append(office.readings["temperature_c"])
     list(loop.run(start_s + _WEEK_HOURS * 3600))
     return max(max(seen_c) - 24.5, 0.0), max(22 - min(seen_c), 0.0)
 
@@ -44,12 +39,14 @@ def figures() -> Iterator[Figure]:
     best = json.loads((CASE / "expected.json").read_text())["best_known"]["operator_profit"]
     problem = pose_problem(example_site("buildings"), CASE / "series.csv", None, True)[0]
     plans = [make_solver(problem.site).plan(problem) for _ in range(3)]
-    share = [100 * plans[0].objective / best]
-    yield Figure("`buildings --certain`: profit, of the best known", share, "%", at_least=99)
-    yield Figure("Its gap on the linearised model", [100 * plans[0].gap], "%", at_most=1.5)
-    yield Figure("Its time", [plan.seconds for plan in plans], "s", at_most=5)
+    shares = [100 * plan.objective / best for plan in plans]
+    yield Figure("`buildings --certain`: profit, of the best known", shares, "%", at_least=99)
+    gaps = [100 * plan.gap for plan in plans]
+    yield Figure("its gap on the linearised model", gaps, "%", at_most=1.5)
+    yield Figure("its time", [plan.seconds for plan in plans], "s", at_most=5)
     problem = pose_problem(problem.site, CASE / "series.csv", None, False)[0]
-    yield Figure("With five scenarios", [make_solver(problem.site).plan(problem).seconds], "s")
+    seconds = [make_solver(problem.site).plan(problem).seconds for _ in range(3)]
+    yield Figure("its time with five scenarios", seconds, "s")
     above_k, below_k = hot_week_excess_k()
-    yield Figure("Hot week: furthest above the band", [above_k], "K", at_most=0.5)
-    yield Figure("Hot week: furthest below the band", [below_k], "K", at_most=0.5)
+    yield Figure("hot week: furthest above the band", [above_k], "K", at_most=0.5)
+    yield Figure("hot week: furthest below the band", [below_k], "K", at_most=0.5)

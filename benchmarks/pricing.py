@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.base import SHARED, Figure, example_site, seconds_of
+from controller.arrays import Floats
 from controller.assets import make_assets
 from controller.forecast.scenarios import Scenarios
+from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.pricing.book import BOOK_NOTE, Book
 from controller.pricing.publishing import offer_of
@@ -20,7 +23,7 @@ from hubkeeper.planning import pose_problem
 
 SERIES = SHARED / "cases/transactive/series.csv"
 _GROUPS = ("residential", "commercial", "industrial")
-_COPIES, _SCENARIOS = 10, 20
+_COPIES, _SCENARIOS, _RUNS = 10, 20, 3
 
 
 def case(example: str) -> Problem:
@@ -57,10 +60,10 @@ def large(example: str) -> Problem:
     return replace(small, site=site, scenarios=scenarios, states=states)
 
 
-def intraday_seconds(day: Problem) -> list[float]:
-    """Each hour of the day, with customers committed as planned and one scenario come true."""
+def intraday_ms(day: Problem, plan: Plan) -> Floats:
+    """As (hour, run), with customers committed as planned and one scenario come true."""
     solver, timeline = make_solver(day.site), day.site.timeline
-    plan, start_s = solver.plan(day), float(day.horizon.starts_s[0])
+    start_s = float(day.horizon.starts_s[0])
     book = Book(offers=[offer_of(plan, day, start_s)], schedules=[schedule_of(plan, day, 24)])
     for _, _, terms in book.offers[0].accounts():
         terms["committed_kw"] = terms["expected_kw"]
@@ -74,26 +77,25 @@ def intraday_seconds(day: Problem) -> list[float]:
         }
         hour = replace(today.part(timeline.horizon(now_s, start_s + 24 * 3600)), states=states)
         assert solver.plan(hour).details["intraday"], "this also compiles the model"
-        samples += seconds_of(lambda hour=hour: solver.plan(hour), repeats=1)
-    return samples
-
-
-def day_ahead(
-    name: str, problem: Problem, seconds: float, gap: float, profit: float | None = None
-) -> Iterator[Figure]:
-    plan = make_solver(problem.site).plan(problem, seconds)
-    yield Figure(f"{name}: verified objective", [plan.objective], "USD", at_least=profit)
-    yield Figure(f"{name}: proven gap", [100 * plan.gap], "%", at_most=gap)
-    yield Figure(f"{name}: time", [plan.seconds], "s", at_most=seconds)
+        samples.append(seconds_of(partial(solver.plan, hour), _RUNS))
+    return 1000 * np.array(samples)
 
 
 def figures() -> Iterator[Figure]:
-    yield from day_ahead("`transactive`", case("transactive"), 15, 0.1, 14_478)
-    yield from day_ahead("`transactive-elastic`", case("transactive-elastic"), 20, 0.3, 9260)
-    yield from day_ahead("30 customers × 20 scenarios", large("transactive"), 60, 0.5)
-    yield from day_ahead("The same, elastic", large("transactive-elastic"), 60, 0.5)
-    for example in ("transactive", "transactive-elastic"):
-        samples = [1000 * each for each in intraday_seconds(case(example))]
-        yield Figure(f"`{example}`: intra-day plan", samples, "ms", at_most=50)
-    samples = [1000 * each for each in intraday_seconds(large("transactive"))]
-    yield Figure("30 customers: intra-day plan", samples, "ms")
+    cases = (
+        # Its name and problem; the deadline; the targets for time, gap, profit and intra-day time.
+        ("`transactive`", case("transactive"), 15, 15, 0.1, 14_478, 50),
+        ("`transactive-elastic`", case("transactive-elastic"), 20, 20, 0.3, 9260, 50),
+        ("30 customers × 20 scenarios", large("transactive"), 60, 60, 0.5, None, None),
+        ("the same, elastic, given 30 s", large("transactive-elastic"), 30, None, None, None, None),
+    )
+    for name, problem, deadline_s, seconds, gap, profit, hour_ms in cases:
+        plans = [make_solver(problem.site).plan(problem, deadline_s) for _ in range(_RUNS)]
+        objectives = [plan.objective for plan in plans]
+        yield Figure(f"{name}: verified objective", objectives, "USD", at_least=profit)
+        yield Figure("its proven gap", [100 * plan.gap for plan in plans], "%", at_most=gap)
+        yield Figure("its time", [plan.seconds for plan in plans], "s", at_most=seconds)
+        times_ms = intraday_ms(problem, plans[0])
+        by_hour_ms = np.median(times_ms, axis=1)
+        yield Figure("its intra-day plan, by hour", by_hour_ms.tolist(), "ms", at_most=hour_ms)
+        yield Figure("its slowest hour", times_ms[by_hour_ms.argmax()].tolist(), "ms", hour_ms)

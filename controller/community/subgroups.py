@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from controller.arrays import Flags, Floats, Integers
 from controller.community.attribution import attribute
@@ -58,7 +58,13 @@ class Subgroups:
         self._probabilities = problem.scenarios.probabilities
         self._scale, self._risk_share = form.scale, form.risk_share
         self._matrix = form.program.rows.matrix(len(form.program)).tocsc()
-        self._is_repeat = repeated_rows(template, problem, form)
+        self._matrix.data *= ~repeated_rows(template, problem, form)[self._matrix.indices]
+        self._matrix.eliminate_zeros()
+        used = np.flatnonzero((form.program.lower != 0) | (form.program.upper != 0))
+        self._columns_by_owner = csc_array(
+            (np.ones(len(used)), (used, self._owners.columns[used])),
+            shape=(len(form.program), len(owners.shares) + 1),
+        )
         self._money = _money(template, problem, form)
         self._costs, self._is_penalised = _without_tie_breaks(template, problem, form)
         self._is_unlimited = _unlimited_columns(template, problem, form)
@@ -81,42 +87,43 @@ class Subgroups:
         return np.array(costs)
 
     def subgroup(self, group: Flags) -> Subgroup:
-        whole, owners = self._whole, self._owners
-        weights = np.append(group, 1.0 if group.all() else self._shares @ group)
-        has = weights[owners.columns]
-        columns = np.flatnonzero((has > 0) & ((whole.lower != 0) | (whole.upper != 0)))
-        has, place = has[columns], np.full(len(whole), -1)
+        """Its work grows with the subgroup, and hardly with the whole."""
+        whole, weights = self._whole, np.append(group, 1.0 if group.all() else self._shares @ group)
+        columns = np.sort(_entries(self._columns_by_owner, np.flatnonzero(weights))[0])
+        has, place = weights[self._owners.columns[columns]], np.full(len(whole), -1, np.int32)
         place[columns] = np.arange(len(columns))
-        squares, pairs = (
-            place[whole.squares],
-            np.c_[place[whole.exclusive[:, :2]], whole.exclusive[:, 2]],
-        )
+        squares = place[whole.squares]
+        pairs = np.c_[place[whole.exclusive[:, :2]], whole.exclusive[:, 2]]
         squares, pairs = squares[squares[:, 0] >= 0], pairs[(pairs >= 0).all(axis=1)]
         # A part of an engine is still on or off, and a part of a feeder has a steeper tariff.
-        stretch = np.where(whole.integer[columns], has, 1.0)
+        integer = whole.integer[columns]
+        stretch = np.where(integer, has, 1.0)
         stretch[squares[:, 1]] = 1 / has[squares[:, 1]]
-        reach = np.where(whole.integer[columns] | self._is_unlimited[columns], 1.0, has)
+        reach = np.where(integer | self._is_unlimited[columns], 1.0, has)
         lower, upper = whole.lower[columns] * reach, whole.upper[columns] * reach
         if self.habits:
-            lower[place[self.headroom]] = upper[place[self.headroom]] = weights @ self._room(
-                weights
-            )
+            headroom = place[self.headroom]
+            lower[headroom] = upper[headroom] = weights @ self._room(weights)
         rows, constraints = self._rows(columns, stretch, weights)
-        costs, integer = self._costs[columns] * stretch, whole.integer[columns]
+        costs, squares = self._costs[columns] * stretch, squares.astype(np.int64)
         program = Program(costs, 0.0, lower, upper, integer, constraints, pairs, squares)
         return Subgroup(program, columns, rows, stretch, weights)
 
     def _rows(self, columns: Integers, stretch: Floats, weights: Floats) -> tuple[Integers, Rows]:
-        owners, matrix = self._owners, self._matrix[:, columns]
-        matrix.data = matrix.data * np.repeat(stretch, np.diff(matrix.indptr))
-        matrix.eliminate_zeros()
-        by_row = matrix.tocsr()
-        has = weights[owners.rows]
-        rows = np.flatnonzero((np.diff(by_row.indptr) > 0) & ~self._is_repeat & (has > 0))
-        present = np.flatnonzero(weights)
-        constants = (owners.row_constants[:, present] @ weights[present])[rows]
-        lower, upper = (ends[rows] * has[rows] for ends in (owners.row_lower, owners.row_upper))
-        return rows, Rows.of(by_row[rows], lower - constants, upper - constants)
+        owners, present = self._owners, np.flatnonzero(weights)
+        in_rows, places, values = _entries(self._matrix, columns)
+        kept = np.flatnonzero(weights[owners.rows[in_rows]])
+        kept = kept[np.argsort(in_rows[kept], kind="stable")]
+        rows, lengths = np.unique(in_rows[kept], return_counts=True)
+        in_rows, whose, constants = _entries(owners.row_constants, present)
+        constants = np.bincount(in_rows, constants * weights[present][whose], len(owners.rows))[
+            rows
+        ]
+        has = weights[owners.rows[rows]]
+        lower, upper = (
+            ends[rows] * has - constants for ends in (owners.row_lower, owners.row_upper)
+        )
+        return rows, Rows(lengths, places[kept], (values * stretch[places])[kept], lower, upper)
 
     def _room(self, weights: Floats) -> Floats:
         assert self.habits
@@ -124,9 +131,10 @@ class Subgroups:
 
     def cost(self, subgroup: Subgroup, solution: Solution) -> float:
         """The objective in money, from the scenarios' costs."""
-        risk, values = self._risk, np.zeros(len(self._whole))
-        values[subgroup.columns] = solution.values * subgroup.stretch
-        costs = self._money @ values + self._owners.fixed_costs @ subgroup.weights
+        risk, values = self._risk, solution.values * subgroup.stretch
+        scenarios, places, prices = _entries(self._money, subgroup.columns)
+        costs = self._owners.fixed_costs @ subgroup.weights
+        costs += np.bincount(scenarios, prices * values[places], len(costs))
         tail = conditional_value_at_risk(costs, self._probabilities, risk.confidence)
         return float(risk.expected_weight * self._probabilities @ costs + risk.risk_weight * tail)
 
@@ -173,7 +181,16 @@ class Subgroups:
         return (freed, again) if again else (program, solution)
 
 
-def _money(template: Template, problem: Problem, form: ExtensiveForm) -> csr_array:
+def _entries(matrix: csc_array, columns: Integers) -> tuple[Integers, Integers, Floats]:
+    """Of these columns: each entry's row, place among them, and value. SciPy's way is slower."""
+    starts = matrix.indptr[columns]
+    lengths = matrix.indptr[columns + 1] - starts
+    places = np.repeat(np.arange(len(columns)), lengths)
+    entries = np.arange(len(places)) + (starts + lengths - lengths.cumsum())[places]
+    return matrix.indices[entries].astype(np.int64), places, matrix.data[entries]
+
+
+def _money(template: Template, problem: Problem, form: ExtensiveForm) -> csc_array:
     """(scenario, column): what each decision costs."""
     columns, weights = template.costs.columns, template.costs.entries(form.inputs)
     for carrier in CARRIERS:
@@ -182,7 +199,7 @@ def _money(template: Template, problem: Problem, form: ExtensiveForm) -> csr_arr
             columns = np.append(columns, np.arange(span.start, span.stop))
             weights = np.c_[weights, np.tile(prices, (len(weights), 1))]
     cells = np.repeat(np.arange(len(weights)), len(columns)), form.columns[:, columns].ravel()
-    return csr_array((weights.ravel(), cells), shape=(len(weights), len(form.program)))
+    return csc_array((weights.ravel(), cells), shape=(len(weights), len(form.program)))
 
 
 def _without_tie_breaks(

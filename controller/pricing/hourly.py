@@ -10,11 +10,10 @@ from controller.planning.extensive import extensive_form
 from controller.planning.highs import Solution
 from controller.planning.plan import Concession, Plan
 from controller.planning.problem import Problem
-from controller.planning.search import search
 from controller.planning.template import Template
 from controller.pricing.book import Book, Column
 from controller.pricing.builder import Builder
-from controller.pricing.intraday import IntradayPrice, pieces_of
+from controller.pricing.intraday import IntradayPrice, pieces_of, search_pieces
 from controller.pricing.pairs import MARGIN
 from controller.pricing.readout import Sale, read_priced_plan
 from controller.pricing.rules import band_for, price_groups, settings_of, standing_prices
@@ -91,9 +90,8 @@ class HourlyPlanner:
         is_free = (form.program.integer & (form.program.lower < form.program.upper)).any()
         # One step's price is a small part of the horizon's money.
         gap = problem.site.control.gap / (1 if is_free else len(problem.horizon))
-        solution = search(
-            program, deadline, gap if is_free or choices > _MOST_EXACT_CHOICES else 1e-9
-        )
+        gap = gap if is_free or choices > _MOST_EXACT_CHOICES else 1e-9
+        solution = search_pieces(program, [offer for _, offer in offers], deadline, gap)
         values = solution.values.copy()
         for some, offer in offers:
             for demand in some:

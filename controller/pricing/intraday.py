@@ -2,17 +2,23 @@
 earns it on what it leaves.
 
 Demand is a broken line in that price, and on each of its pieces the revenue is a concave square.
-One binary for each piece makes the choice exact.
+The pieces are chosen at the plant's marginal costs; where that proves nothing, by a binary each.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from controller.arrays import Floats, Integers
 from controller.assets.buyer import Response
+from controller.planning.highs import Solution
+from controller.planning.program import Program
+from controller.planning.search import is_whole, search, within_gap
+from controller.planning.squares import solve_relaxed
 from controller.pricing.builder import Builder
+
+_MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -79,24 +85,60 @@ class IntradayPrice:
         beyond_kw = powers_kw[:, 0].sum(axis=1) - committed_kw
         change_kw = powers_kw[:, 1] - powers_kw[:, 0]
         fall_kw, is_choice = change_kw.sum(axis=1), len(pieces) > 1
-        self._chosen = builder.columns(
-            float(not is_choice), 1.0, -worth * low * beyond_kw, is_choice
-        )
+        self._powers_kw = powers_kw[:, 0], change_kw
         slope = rise * beyond_kw + low * fall_kw
-        self._along = builder.columns(0.0, rise > 0, -worth * slope)
-        builder.squares(self._along[rise > 0], -worth * (rise * fall_kw)[rise > 0])
+        self._costs = -worth * np.array([low * beyond_kw, slope, rise * fall_kw])
+        """Of each piece: a constant, and the weights of how far along it the price is, and of
+        that squared."""
+        self.usual_piece = int(abs(beyond_kw + fall_kw / 2).argmin())
+        self._chosen = builder.columns(float(not is_choice), 1.0, self._costs[0], is_choice)
+        self._along = builder.columns(0.0, rise > 0, self._costs[1])
+        builder.squares(self._along[rise > 0], self._costs[2, rise > 0])
         if is_choice:
             builder.equal(1.0, (self._chosen[None], 1.0))
             builder.rows((self._along, 1.0), (self._chosen, -1.0), upper=0.0)
+        self._deliveries = []
         for columns, start_kw, more_kw in zip(
             delivered, powers_kw[:, 0].T, change_kw.T, strict=True
         ):
-            chosen, along = (
-                np.tile(each, (len(columns), 1)) for each in (self._chosen, self._along)
-            )
-            builder.equal(0.0, (columns, -1.0), (chosen, start_kw), (along, more_kw))
+            chosen, along = np.tile([[self._chosen], [self._along]], (len(columns), 1))
+            terms = (columns, -1.0), (chosen, start_kw), (along, more_kw)
+            self._deliveries.append(builder.equal(0.0, *terms))
+
+    def held(self, program: Program, piece: int) -> Program:
+        is_chosen = np.arange(len(self._chosen)) == piece
+        columns = np.append(self._chosen, self._along[~is_chosen])
+        return program.with_fixed(columns, np.append(is_chosen, np.zeros(len(is_chosen) - 1)))
+
+    def least_costs(self, row_duals: Floats) -> Floats:
+        """The best that each piece can do, with what is delivered valued at these duals."""
+        duals = np.array([row_duals[rows].sum() for rows in self._deliveries])
+        constant, slope = self._costs[:2] - np.array(self._powers_kw) @ duals
+        along = (-slope / (2 * self._costs[2]).clip(min=1e-12)).clip(0, 1)
+        return np.asarray(constant + slope * along + self._costs[2] * along**2)
 
     def price(self, values: Floats) -> float:
         piece = int(values[self._chosen].argmax())
         low, high = self._prices[piece]
         return float(np.clip(low + values[self._along[piece]] * (high - low), low, high))
+
+
+def search_pieces(
+    program: Program, prices: list[IntradayPrice], deadline: float, gap: float
+) -> Solution:
+    """Hold each price on one piece, and move it to the piece that is best at the duals. What those
+    moves promise bounds what any could gain. If that does not settle, the binaries decide."""
+    pieces = [price.usual_piece for price in prices]
+    for _ in range(_MOST_ROUNDS if prices else 0):
+        held = program
+        for price, piece in zip(prices, pieces, strict=True):
+            held = price.held(held, piece)
+        solution = solve_relaxed(held, deadline)
+        if solution is None or not is_whole(held, solution.values):
+            break
+        costs = [price.least_costs(solution.row_duals) for price in prices]
+        promise = sum(each[piece] - each.min() for each, piece in zip(costs, pieces, strict=True))
+        if within_gap(solution.objective, solution.bound - promise, gap):
+            return replace(solution, bound=solution.bound - promise)
+        pieces = [int(each.argmin()) for each in costs]
+    return search(program, deadline, gap)
