@@ -71,6 +71,8 @@ class Source(Conversion):
     def _check(self) -> Self:
         if self.counter and self.hold_minutes:
             raise ValueError("a counter needs no hold_minutes: its next value covers the silence")
+        if self.minus is not None and not self.field:
+            raise ValueError("`minus` needs the `field` from which it is subtracted")
         return self
 
 

@@ -98,7 +98,8 @@ class Constant(Place):
 
     @model_validator(mode="after")
     def _check_value(self) -> Self:
-        if not self.bounds[0] <= self.value <= self.bounds[1]:
+        is_rounded = self.value % 1 and not self.type.startswith("float")
+        if is_rounded or not self.bounds[0] <= self.value <= self.bounds[1]:
             raise ValueError(f"{self.value:g} does not fit into {self.type}")
         return self
 
@@ -142,7 +143,8 @@ class ModbusDevice(Section):
     @model_validator(mode="after")
     def _check_overlaps(self) -> Self:
         written = [register for each in self.commands.values() for register in each]
-        taken = [p.address + word for p in (*written, *self.enable) for word in range(p.words)]
-        if clashes := [address for address in taken if taken.count(address) > 1]:
-            raise ValueError(f"two values would be written to the register {clashes[0]}")
+        for places in ([*written, *self.enable], self.release):
+            taken = [place.address + word for place in places for word in range(place.words)]
+            if clashes := [address for address in taken if taken.count(address) > 1]:
+                raise ValueError(f"two values would be written to the register {clashes[0]}")
         return self

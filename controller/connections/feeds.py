@@ -61,7 +61,7 @@ def _fetch_series(site: Site, name: str, settings: SeriesFeed, now_s: float) -> 
     if settings.template == "energinet":
         query = {"filter": json.dumps({"PriceArea": [settings.area]}), "limit": "0"}
         query["start"] = _date(site, now_s - DAY_S)
-    wanted = [wanted_series(site, name, settings.column)]
+    wanted = [wanted_series(site, name, settings.header(site.currency))]
     request = Request(wanted, settings.file_format(), site.timeline.zone, as_site_key)
     return _checked(site, _read(site, settings, query, request, now_s), now_s)
 
@@ -99,9 +99,8 @@ def _read(
     dates = {"start": _date(site, now_s - DAY_S), "end": _date(site, now_s + 3 * DAY_S)}
     url = template.substitute(dates, token=quote(token, safe=""))
     is_bearer = token and "token" not in template.get_identifiers()
-    headers = {"Authorization": f"Bearer {token}".encode()} if is_bearer else {}
     try:
-        content = _download(url, query, headers, settings.timeout_s)
+        content = _download(url, query, token if is_bearer else "", settings.timeout_s)
         return read_series(content, "the reply", request).columns
     except HubkeeperError as error:
         if token and token in str(error):  # Some servers quote the request in their reply.
@@ -109,13 +108,18 @@ def _read(
         raise
 
 
-def _download(
-    url: str, query: Mapping[str, str], headers: Mapping[str, bytes], timeout_s: float
-) -> bytes:
+def _download(url: str, query: Mapping[str, str], bearer: str, timeout_s: float) -> bytes:
     """Errors name the host alone, since the rest of the address may hold a secret."""
     host, deadline, content = urlsplit(url).hostname, time.monotonic() + timeout_s, bytearray()
+
+    def sign(request: requests.PreparedRequest) -> requests.PreparedRequest:
+        """Given as a plain header, the token would lose to a login in `~/.netrc`."""
+        if bearer:
+            request.headers["Authorization"] = f"Bearer {bearer}".encode().decode("latin-1")
+        return request
+
     try:
-        with requests.get(url, query, headers=headers, timeout=timeout_s, stream=True) as reply:
+        with requests.get(url, query, auth=sign, timeout=timeout_s, stream=True) as reply:
             if reply.status_code != 200:
                 wait = reply.headers.get("Retry-After", "")
                 wait_s = min(float(wait), DAY_S) if wait.isdecimal() else 0.0

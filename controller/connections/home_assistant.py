@@ -86,8 +86,8 @@ def _by_step(
     return Entity(key, name, now, traits, {"schedule": steps})
 
 
-def state_topic(site: Site, entity: Entity) -> str:
-    return Topics(site.id).of("home-assistant", entity.key)
+def state_topic(site: Site, key: str) -> str:
+    return Topics(site.id).of("home-assistant", key)
 
 
 def device_id(site: Site) -> str:
@@ -102,9 +102,9 @@ def discovery(site: Site, prefix: str, entity: Entity) -> tuple[str, dict[str, A
     return f"{prefix}/{entity.component}/hubkeeper/{object_id}/config", {
         "name": entity.name,
         "unique_id": f"hubkeeper_{object_id}",
-        "state_topic": state_topic(site, entity),
+        "state_topic": state_topic(site, entity.key),
         "value_template": "{{ value_json.value }}",
-        "json_attributes_topic": state_topic(site, entity),
+        "json_attributes_topic": state_topic(site, entity.key),
         "json_attributes_template": "{{ value_json.attributes | tojson }}",
         "availability_topic": Topics(site.id).of("controller", "status"),
         "availability_template": "{{ value_json.status }}",

@@ -1,6 +1,7 @@
 """Keeps Home Assistant's entities up to date."""
 
 import json
+import re
 import threading
 from contextlib import suppress
 from typing import Any
@@ -20,6 +21,7 @@ from controller.site.model import Site
 from devices.mqtt import Link
 
 _POLL_S = 0.5
+_KEY = re.compile(r"[\w.-]+")
 
 
 class HomeAssistantSidecar(Sidecar):
@@ -55,11 +57,12 @@ class HomeAssistantSidecar(Sidecar):
         # Prices go out only when they change, so a party that is still there keeps its sensor.
         for topic, key in list(self._announced.items()):
             if topic not in messages and not _has_owner(self.site, key):
-                link.publish(topic, b"", retain=True)
+                for retained in (topic, state_topic(self.site, key)):
+                    link.publish(retained, b"", retain=True)
                 del self._announced[topic]
         for entity in current:
             state = {"value": entity.value, "attributes": entity.attributes}
-            messages[state_topic(self.site, entity)] = state
+            messages[state_topic(self.site, entity.key)] = state
         sent = self._sent
         for topic, content in messages.items():
             if sent.get(topic) != content and link.publish(
@@ -73,8 +76,9 @@ class HomeAssistantSidecar(Sidecar):
             return
         with suppress(ValueError, KeyError, TypeError):
             config = json.loads(message.payload)
-            if config["device"]["identifiers"] == [device_id(self.site)]:
-                self._announced[message.topic] = config["state_topic"].rpartition("/")[2]
+            key = str(config["state_topic"]).rpartition("/")[2]
+            if config["device"]["identifiers"] == [device_id(self.site)] and _KEY.fullmatch(key):
+                self._announced[message.topic] = key
 
 
 def _has_owner(site: Site, key: str) -> bool:

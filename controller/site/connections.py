@@ -14,7 +14,6 @@ from devices.registers import ModbusDevice
 
 _ENERGINET = {
     "url": "https://api.energidataservice.dk/dataset/DayAheadPrices",
-    "column": "DayAheadPriceEUR",
     "time_column": "TimeUTC",
     "unit": "EUR/MWh",
 }
@@ -55,8 +54,8 @@ class Polled(Section):
 class SeriesFeed(FileFormat, Polled):
     """A series from an HTTP address, in any form that a series file may have."""
 
-    column: str
-    """The field or header of the values, or a unique part of it."""
+    column: str | None = None
+    """The field or header of the values, or a unique part of it. Only a `template` needs none."""
     template: Literal["energinet"] | None = None
     """A known provider, which fills in the keys that are absent."""
     area: Identifier | None = None
@@ -69,6 +68,12 @@ class SeriesFeed(FileFormat, Polled):
         if isinstance(keys, dict) and is_energinet != ("area" in keys):
             raise ValueError("`template: energinet` and `area`, such as DK1, go together")
         return _ENERGINET | keys if is_energinet else keys
+
+    def header(self, currency: str) -> str | None:
+        """Energinet has a column for each of two currencies."""
+        code = currency.upper().replace("€", "EUR")
+        is_offered = code in ("EUR", "DKK")
+        return self.column or (f"DayAheadPrice{code}" if self.template and is_offered else None)
 
 
 class WeatherFeed(Polled):

@@ -15,6 +15,8 @@ from controller.forecast.sun import clear_sky_w_m2
 from controller.loop.clock import WallClock
 from controller.sidecars import feeds as sidecar
 from devices.errors import HubkeeperError, InputError
+from devices.mqtt import Broker
+from hubkeeper.doctor.examination import examine
 from tests.support.commands import hubkeeper
 from tests.support.outside import snippets
 from tests.support.servers import LOOPBACK, wait_until
@@ -104,6 +106,22 @@ def test_energinet(provider):
     assert provider.requests[0][0] == query
 
 
+def test_energinet_gives_the_sites_own_currency(provider):
+    provider.body = energinet(MONDAY_S, [100, 100])
+    feeds = {"feeds": {"spot": {"url": provider.url, "template": "energinet", "area": "DK2"}}}
+    site = make_site(GRID, series=SPOT, connections=feeds, currency="DKK")
+    assert fetch(site)["spot"].values == pytest.approx([0.746, 0.746])
+    with pytest.raises(InputError, match="has EUR and DKK, not SEK"):
+        make_site(GRID, series=SPOT, connections=feeds, currency="SEK")
+
+
+def test_the_doctor_shows_what_a_feed_gives(provider, mosquitto):
+    provider.body = energinet(time.time() // 900 * 900 + 900, [80, 120])
+    site = spot_site(provider, template="energinet", area="DK2")
+    found = examine(site, Broker.from_url(mosquitto.url), 0.1, threading.Event())["services"]
+    assert "spot is 0.08 to 0.12 per kWh" in found["feeds.spot"]["detail"]
+
+
 @pytest.mark.parametrize(
     "body",
     [
@@ -112,7 +130,9 @@ def test_energinet(provider):
         b"at;price.total\n2026-06-01T00:00Z;20,0\n2026-06-01T01:00Z;21,0\n",
     ],
 )
-def test_any_address_by_its_fields(provider, monkeypatch, body):
+def test_any_address_by_its_fields(provider, monkeypatch, tmp_path, body):
+    (tmp_path / "netrc").write_text("default login someone password else")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     monkeypatch.setenv("PRICE_TOKEN", "s3cret")
     provider.body, url = body, provider.url + "?from=$start&to=$end"
     keys = {"column": "price.total", "unit": "ct/kWh", "token_env": "PRICE_TOKEN"}
@@ -218,5 +238,9 @@ def test_a_feed_needs_a_series_that_is_known_ahead(provider):
     feeds = {"feeds": {"spot": {"url": provider.url, "column": "p"}}}
     with pytest.raises(InputError, match=r"series\.spot\.known_ahead"):
         make_site(GRID, series={"spot": {"typical": 0.1}}, connections=feeds)
+    with pytest.raises(InputError, match="give `column`"):
+        spot_site(provider)
+    with pytest.raises(InputError, match="give `token_env`"):
+        spot_site(provider, url=f"{provider.url}?key=$token", column="p")
     with pytest.raises(InputError, match="neither PV output"):
         make_site(GRID, series=SPOT, connections={"weather": {"series": ["spot"]}})

@@ -87,6 +87,7 @@ def test_a_simulated_day_shows_in_home_assistant(tmp_path, mosquitto):
                     "the power",
                 )
                 assert shown(home, "Problem")[1] == "OFF" and home.last(stale) == ""
+                assert home.last("hubkeeper/v1/gård.1/home-assistant/power.gone") == ""
             service.state_troubles("test", {"pump": "The pump leaks."})
             wait_until(lambda: shown(home, "Problem")[1] == "ON", "the problem")
             assert "The pump leaks." in shown(home, "Problem")[2]["alarms"]

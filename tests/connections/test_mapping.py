@@ -128,6 +128,7 @@ def test_commands_take_the_devices_unit_sign_and_words():
         ("grid.readings.power_kw.counter", False, "no unit of power; is it a `counter`"),
         ("grid.readings.power_kw.topic", "meter/#", "no \\+ or #"),
         ("grid.readings.power_kw.template", "shely", "choose from .*shelly"),
+        ("grid.readings.power_kw.field", None, "`minus` needs the `field`"),
         ("grid.readings.power_kw.feld", "a", "did you mean field"),
         ("grid.readings.volts", {"topic": "a"}, "reports only power_kw"),
         ("battery.readings.state_of_charge", None, "must report state_of_charge"),

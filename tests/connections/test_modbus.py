@@ -116,6 +116,9 @@ def test_an_unchanged_command_is_written_only_at_each_refresh(served, monkeypatc
     [
         ("commands.power_kw", {"address": 20, "type": "uint16"}, "-5, which does not fit"),
         ("commands.power_kw", {"address": 29, "type": "int32"}, "register 30"),
+        ("commands.power_kw", {"address": 20, "type": "uint16", "scale_address": 12}, "not fit"),
+        ("release", [{"address": 30, "value": 1}, {"address": 30, "value": 0}], "register 30"),
+        ("enable", [{"address": 30, "value": 1.5}], "1.5 does not fit"),
         ("readings.power_kw.unit", "%", "no unit of power"),
         ("readings.power_kw.scale", -1, "invert: true"),
         ("readings.power_kw.address", 400_001, "65535"),

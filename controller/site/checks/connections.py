@@ -79,7 +79,9 @@ def _registers_hold_the_nameplate(site: Site) -> Iterator[Fault]:
                 low, high = register.bounds
                 counts = map(register.count_for, limits[name])
                 wrong = [count for count in counts if not low <= round(count) <= high]
-                if wrong and register.scale_address is None:
+                if register.scale_address is not None:  # The size is unknown, but not the sign.
+                    wrong = [count for count in wrong if count < low == 0]
+                if wrong:
                     yield (
                         ("connections", "modbus", device, "commands", name),
                         f"its limit would be {wrong[0]:g}, which does not fit into "
@@ -127,6 +129,18 @@ def _feeds_fill_series_known_ahead(site: Site) -> Iterator[Fault]:
         yield ("connections", "weather"), "give the site a `location`"
 
 
+def _feeds_name_their_values(site: Site) -> Iterator[Fault]:
+    for name, feed in site.connections.feeds.items():
+        if not feed.header(site.currency):
+            mend = "give `column`, the field or header of the values"
+            if feed.template:
+                mend = (
+                    f"Energinet has EUR and DKK, not {site.currency}; give `column: "
+                    "DayAheadPriceEUR`, and the exchange rate as `scale` where the series is used"
+                )
+            yield ("connections", "feeds", name), mend
+
+
 def _follows_the_weather(site: Site, name: str) -> bool:
     is_pv = isinstance(site.solar_series.get(name), Photovoltaic)
     return is_pv or site.series_quantities[name] in _WEATHER
@@ -139,4 +153,5 @@ CHECKS: tuple[Check, ...] = (
     _commands_have_their_own_topics,
     _remainder_can_be_worked_out,
     _feeds_fill_series_known_ahead,
+    _feeds_name_their_values,
 )
