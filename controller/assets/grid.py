@@ -10,7 +10,6 @@ from controller.observations import Observations
 from controller.planning.equations import Equations, Variable, total
 from controller.planning.problem import DeviceState, Problem
 from devices.kinds.grid import Grid
-from devices.profiles import quantity_of
 
 
 class GridAsset(Asset[Grid]):
@@ -53,10 +52,10 @@ class GridAsset(Asset[Grid]):
         if problem.is_islanded(self.kind.carrier):
             limit_kw = 0.0
         if limit_kw is None:
-            return _unreachable_kw(problem)
+            return problem.unreachable_kw
         if (room_kw := problem.scenarios.values.get(extra_room(self.name, way))) is None:
             return limit_kw
-        return np.asarray((limit_kw + room_kw).clip(0, _unreachable_kw(problem)))
+        return np.asarray((limit_kw + room_kw).clip(0, problem.unreachable_kw))
 
     def _peak_charge(self, equations: Equations, import_kw: Variable) -> None:
         """The peak runs on through each month, and is charged as far as it rises."""
@@ -104,14 +103,6 @@ def paid_peak_kw(problem: Problem, name: str, grid: Grid) -> Floats:
     months = problem.site.timeline.local_months(problem.horizon.starts_s)
     expected_kw = 0.0 if problem.hindsight else grid.expected_peak_kw
     return np.asarray(np.maximum(state["peak_kw"] * (months == state["month"]), expected_kw))
-
-
-def _unreachable_kw(problem: Problem) -> float:
-    """A power that the site cannot reach: binaries need a finite bound."""
-    site = problem.site
-    profiles = (item for path, item in site.profiles.items() if quantity_of(path[-1]) == "power")
-    varying_kw = sum(float(np.abs(problem.values(profile)).max()) for profile in profiles)
-    return 2 * varying_kw + site.nameplate_kw + 1.0
 
 
 ASSET = GridAsset

@@ -1,7 +1,6 @@
 """What a kWh of a carrier is worth beyond the horizon, judged by the prices within it."""
 
-import numpy as np
-
+from controller.arrays import median
 from controller.planning.problem import Problem
 from devices.fields import Carrier
 from devices.kinds.converter import Boiler, Converter
@@ -42,4 +41,4 @@ def _fuel_price(problem: Problem, device: Engine | Boiler) -> float:
 
 
 def _median(problem: Problem, price: Profile) -> float:
-    return float(np.median(problem.expected(price)))
+    return median(problem.expected(price))

@@ -5,10 +5,11 @@ day. The misses are the site's own forecast errors, from which scenarios are dra
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.arrays import Flags, Floats, zero_if_unknown
 
 _HALF_LIFE_DAYS = 6.0
 _OTHER_DAY_TYPE_WEIGHT = 0.15
@@ -41,42 +42,51 @@ def forecast_with_errors(past: PastDays, steps: int) -> tuple[Floats, Floats]:
     standard = (misses / scale[:, None, :]).clip(-4, 4)
     lead = np.arange(1, steps + 1)
     carry = _persistence(standard, per_day)[:, None] ** lead * scale[:, (lead - 1) % per_day]
-    latest = np.nan_to_num(np.pad(standard[:, :, -1], ((0, 0), (1, 0))))
-    forecasts = usual.reshape(series, days + 1, -1)[:, :, :steps]
-    forecasts = forecasts + latest[:, :, None] * carry[:, None, :]
-    flat = np.pad(past.values.reshape(series, -1), ((0, 0), (0, steps)), constant_values=np.nan)
-    outcomes = flat[:, np.arange(days)[:, None] * per_day + np.arange(steps)]
+    latest = np.zeros((series, days + 1, 1))
+    latest[:, 1:, 0] = zero_if_unknown(standard[:, :, -1])
+    forecasts = usual.reshape(series, days + 1, -1)[:, :, :steps] + latest * carry[:, None, :]
+    flat = np.hstack([past.values.reshape(series, -1), np.full((series, steps), np.nan)])
+    outcomes = flat.take(np.arange(days)[:, None] * per_day + np.arange(steps), axis=1)
     return forecasts[:, days], outcomes - forecasts[:, :days]
 
 
 def _usual_days(past: PastDays) -> Floats:
     """(series, day of origin, days ahead, step): weighted means of the days before the origin."""
-    days, ahead = past.values.shape[1], past.typical.shape[1] - 1
-    age = np.arange(days + 1)[:, None] - np.arange(days)
-    recency = np.where(age > 0, 0.5 ** ((age - 1) / _HALF_LIFE_DAYS), 0.0)
-    known = ~np.isnan(past.values)
-    both = np.stack([np.where(known, past.values, 0.0), known])
-    every_day = (recency @ both)[:, :, :, None]
-    weekends = (recency @ (both * past.weekend[:days]))[:, :, :, None]
-    target_is_weekend = past.weekend[np.arange(days + 1)[:, None] + np.arange(ahead)]
-    alike = np.where(target_is_weekend, weekends, every_day - weekends)
-    other = np.where(past.day_type_matters, _other_type_weight(past), 1.0)[:, None, None, None]
-    total, weight = alike + other * (every_day - alike)
-    typical = np.repeat(past.typical[:, None, :1], days + 1, axis=1).repeat(ahead, axis=2)
-    typical[:, days] = past.typical[:, 1:]
+    series, days, per_day = past.values.shape
+    # Weekends and weekdays apart; in each, the values and how many of them there are.
+    known, weekend = ~np.isnan(past.values), past.weekend[:days]
+    by_type = np.empty((2, 2, series, days, per_day))
+    by_type[0, 1], by_type[1, 1] = known & weekend, known & ~weekend
+    np.multiply(by_type[:, 1], zero_if_unknown(past.values), out=by_type[:, 0])
+    other = np.where(past.day_type_matters, _other_type_weight(by_type), 1.0)[:, None, None, None]
+    weekends, weekdays = (_recency(days) @ by_type)[..., None, :]
+    ahead = np.arange(days + 1)[:, None] + np.arange(past.typical.shape[1] - 1)
+    is_weekend = past.weekend[ahead]
+    total, weight = weekends * np.where(is_weekend, 1.0, other)
+    more_total, more_weight = weekdays * np.where(is_weekend, other, 1.0)
+    weight += more_weight
     # The site file's day is all there is at first, and fades out within a week.
     prior = _TYPICAL_WEIGHT * np.exp(-2 * weight)
-    return np.asarray((total + prior * typical) / (weight + prior))
+    total[:, :days] += prior[:, :days] * past.typical[:, None, :1]
+    total[:, days] += prior[:, days] * past.typical[:, 1:]
+    return np.asarray((total + more_total) / (weight + prior))
 
 
-def _other_type_weight(past: PastDays) -> Floats:
+@cache
+def _recency(days: int) -> Floats:
+    """(day of origin, day): what each earlier day counts for."""
+    age = np.arange(days + 1)[:, None] - np.arange(days)
+    return np.where(age > 0, 0.5 ** ((age - 1) / _HALF_LIFE_DAYS), 0.0)
+
+
+def _other_type_weight(by_type: Floats) -> Floats:
     """What a weekday counts for in a weekend's forecast, and the reverse: the less, the further
     the two lie apart compared with how far days of one type scatter."""
-    known, weekend = ~np.isnan(past.values), past.weekend[: past.values.shape[1]]
-    chosen = np.stack([known & weekend, known & ~weekend])
-    counts = chosen.sum(axis=2).clip(min=1)
-    means = np.where(chosen, past.values, 0.0).sum(axis=2) / counts
-    squares = (np.where(chosen, past.values - means[:, :, None], 0.0) ** 2).sum(axis=(0, 2))
+    sums, counts = (np.ones(by_type.shape[3]) @ by_type).swapaxes(0, 1)
+    counts = counts.clip(min=1)
+    means = sums / counts
+    strays = by_type[:, 0] - by_type[:, 1] * means[:, :, None]
+    squares = np.einsum("tsdk,tsdk->sk", strays, strays)
     scatter = (squares / (counts.sum(axis=0) - 2).clip(min=1)).mean(axis=1) + 1e-12
     by_chance = scatter * (1 / counts).sum(axis=0).mean(axis=1)
     apart = (((means[0] - means[1]) ** 2).mean(axis=1) - by_chance).clip(min=0)

@@ -38,6 +38,16 @@ def _irradiance_w_m2(location: Location, tilt_deg: float, azimuth_deg: float, bl
 def clear_sky_w_m2(
     location: Location, times_s: Floats, tilt_deg: float = 0.0, azimuth_deg: float = 180.0
 ) -> Floats:
+    packed_s = times_s.astype(float).tobytes()
+    return _interpolated_w_m2(location, packed_s, tilt_deg, azimuth_deg).reshape(times_s.shape)
+
+
+@lru_cache(maxsize=8)
+def _interpolated_w_m2(
+    location: Location, packed_s: bytes, tilt_deg: float, azimuth_deg: float
+) -> Floats:
+    """Kept, since in one step all arrays that face one way ask for the same times."""
+    times_s = np.frombuffer(packed_s)
     blocks = range(int(times_s.min() // _BLOCK_S), int(times_s.max() // _BLOCK_S) + 1)
     curves = [_irradiance_w_m2(location, tilt_deg, azimuth_deg, block) for block in blocks]
     curve = (

@@ -52,7 +52,8 @@ def extensive_form(template: Template, problem: Problem) -> ExtensiveForm:
             integer[columns[:, template.decision_spans[key]]] = True
     lower, upper = _bounds(template, problem, columns, width)
     rows, pairs = _rows(template, inputs, columns), _exclusive_pairs(template, columns)
-    squares = np.unique(columns[:, template.squares].reshape(-1, 2), axis=0)
+    squares = columns[:, template.squares].reshape(-1, 2)
+    squares = np.unique(squares, axis=0) if len(squares) else squares
     program = Program(costs, offset, lower, upper, integer, rows, pairs, squares)
     form = ExtensiveForm(program, inputs, columns, scale, np.zeros(0, dtype=np.int64))
     return _with_tail(form, template, problem, risk_share) if risk_share else form

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.arrays import Floats, Integers
+from controller.arrays import Floats, Integers, median
 from controller.forecast.scenarios import Scenarios
 from controller.site.model import Site
 from controller.timeline import Horizon
@@ -89,6 +89,13 @@ class Problem:
         return connection is None or not self.states[connection[0]].get("connected", 1.0)
 
     @cached_property
+    def unreachable_kw(self) -> float:
+        """A power that the site cannot reach: binaries need a finite bound."""
+        profiles = self.site.profiles.items()
+        powers = (self.values(item) for path, item in profiles if quantity_of(path[-1]) == "power")
+        return 2 * sum(float(abs(each).max()) for each in powers) + self.site.nameplate_kw + 1.0
+
+    @cached_property
     def _price_sizes(self) -> Floats:
         sizes = [np.zeros(0)]
         for path, profile in self.site.profiles.items():
@@ -102,7 +109,7 @@ class Problem:
     @cached_property
     def usual_price(self) -> float:
         """The size of an ordinary price per kWh, so that tolerances suit any currency."""
-        return float(np.median(self._price_sizes))
+        return median(self._price_sizes)
 
     @cached_property
     def penalty_price(self) -> float:

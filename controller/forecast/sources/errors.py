@@ -1,7 +1,6 @@
 """The forecast plus its own errors of recent days, whole, so that their correlations are kept."""
 
-import numpy as np
-
+from controller.arrays import zero_if_unknown
 from controller.forecast.forecast import Forecast
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
 from controller.forecast.sources.past_days import usable_days
@@ -15,7 +14,7 @@ def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     days = usable_days(forecast.past_errors, forecast)[-site.uncertainty.scenarios :]
     if len(days) < min(_FEWEST_DAYS, site.uncertainty.scenarios):
         return certain(forecast)
-    errors = np.nan_to_num(forecast.past_errors[:, days])
+    errors = zero_if_unknown(forecast.past_errors[:, days])
     errors -= errors.mean(axis=1, keepdims=True)
     return scenarios_of(forecast, forecast.values[:, None] + errors)
 
