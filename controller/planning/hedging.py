@@ -13,12 +13,12 @@ import numpy as np
 from controller.arrays import Floats
 from controller.parallel import run_each
 from controller.planning.extensive import ExtensiveForm
-from controller.planning.highs import Solution
+from controller.planning.highs import Solution, joined_basis
 from controller.planning.problem import Problem
 from controller.planning.program import Program
 from controller.planning.search import NoPlanError, settle, within_gap
 from controller.planning.squares import solve_relaxed
-from controller.planning.subproblems import Task, priced, pulled, solve_task, split
+from controller.planning.subproblems import priced, pulled, solve_task, split, tasks_for
 
 # At first, straying by its whole reach in every shared column costs this share of the objective.
 _FIRST_PULL = 1.0
@@ -40,10 +40,9 @@ class Hedging:
         self._bound = -math.inf
 
     def solve(self) -> Solution:
-        started = time.monotonic()
         if (choices := self._solve_alone()) is None:
             raise NoPlanError("the solver ran out of time before it had solved each scenario once")
-        self._hedge(choices, round_s=time.monotonic() - started)
+        self._hedge(choices)
         if self._best and self._form.program.integer.any() and not self._is_proven():
             self._finish(self._best)
         if (best := self._result()) is None:
@@ -51,10 +50,16 @@ class Hedging:
         return best
 
     def first_guess(self) -> Solution | None:
-        """What the scenarios suggest each on its own, with no pull."""
-        if (choices := self._solve_alone()) is not None:
-            self._try(choices, self._first_pull(choices)[0])
-        return self._result()
+        """What the scenarios suggest each on its own, with no pull. Its basis is a start for the
+        direct solve."""
+        if (choices := self._solve_alone()) is None:
+            return None
+        solutions = self._try(choices, self._first_pull(choices)[0])
+        if solutions is None or (guess := self._result()) is None or self._is_proven():
+            return self._result()
+        pairs = zip(self._subproblems, solutions, strict=True)
+        parts = ((part.columns, part.rows, solution.basis) for part, solution in pairs)
+        return replace(guess, basis=joined_basis(self._form.program, parts))
 
     def _solve_alone(self) -> Floats | None:
         if (alone := self._solve_each(self._programs)) is None:
@@ -66,10 +71,11 @@ class Hedging:
         best = self._best
         return best and replace(best, bound=min(self._bound, best.objective), basis=None)
 
-    def _hedge(self, choices: Floats, round_s: float) -> None:
+    def _hedge(self, choices: Floats) -> None:
         """`choices` are the shared columns' values, by scenario."""
         reach, stiffness = self._first_pull(choices)
-        multipliers, last_discord = np.zeros_like(choices), math.inf
+        # The first solves say little of how long a round takes: workers had yet to start.
+        multipliers, last_discord, round_s = np.zeros_like(choices), math.inf, 0.0
         for number in range(self._site.solving.hedging_rounds):
             centre = self._probabilities @ choices
             multipliers += stiffness * (choices - centre)
@@ -112,7 +118,7 @@ class Hedging:
         is_square = np.isin(self._shared, program.squares[:, 1])
         return reach, np.where(is_square | (span == 0), 0.0, stiffness)
 
-    def _try(self, choices: Floats, reach: Floats) -> None:
+    def _try(self, choices: Floats, reach: Floats) -> list[Solution] | None:
         """The mean of the scenarios that have the most central integers obeys all that they do."""
         probabilities, is_integer = self._probabilities, self._form.program.integer[self._shared]
         distances = (abs(choices - probabilities @ choices) / reach)[:, is_integer].sum(axis=1)
@@ -124,6 +130,7 @@ class Hedging:
         solutions = self._solve_each([p.with_fixed(fixed, values[fixed]) for p in self._programs])
         if solutions is not None:
             self._offer(self._joined(solutions))
+        return solutions
 
     def _joined(self, solutions: list[Solution]) -> Solution:
         program = self._form.program
@@ -173,6 +180,6 @@ class Hedging:
     def _solve_each(self, programs: list[Program]) -> list[Solution] | None:
         """None unless every one is solved in time."""
         ends_s, gap = time.time() + self._deadline - time.monotonic(), self._site.control.gap
-        tasks = [Task(program, ends_s, gap) for program in programs]
-        solved = [each for each in run_each(solve_task, tasks, self._site.solving) if each]
-        return solved if len(solved) == len(tasks) else None
+        parts = run_each(solve_task, tasks_for(programs, ends_s, gap), self._site.solving)
+        solved = [solution for part in parts for solution in part]
+        return solved if len(solved) == len(programs) else None

@@ -1,14 +1,16 @@
 """One run of HiGHS on a program."""
 
+import copyreg
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 
-from controller.arrays import Floats
+from controller.arrays import Floats, Integers
 from controller.planning.program import Program, Rows
 
 Basis = Any
@@ -99,11 +101,33 @@ def solve_integer(
     return Solution(values, info.objective_function_value, bound, np.zeros(len(program.rows)))
 
 
+def joined_basis(program: Program, parts: Iterable[tuple[Integers, Integers, Basis]]) -> Basis:
+    """From the bases of its parts, each with the columns and rows that it has in the program."""
+    columns, rows = np.empty(len(program), object), np.empty(len(program.rows), object)
+    for own_columns, own_rows, basis in parts:
+        if basis is None:
+            return None
+        columns[own_columns], rows[own_rows] = basis.col_status, basis.row_status
+    # Parts that share a column may disagree on it. HiGHS mends a basis that is marked alien.
+    return _basis(columns.tolist(), rows.tolist(), is_alien=True)
+
+
+def _basis(column_status: list[Any], row_status: list[Any], is_alien: bool = False) -> Basis:
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = column_status, row_status
+    basis.valid, basis.alien = True, is_alien
+    return basis
+
+
+# So that a solution can come back from a worker.
+copyreg.pickle(highspy.HighsBasis, lambda basis: (_basis, (basis.col_status, basis.row_status)))
+
+
 def _load(program: Program, deadline: float, relaxed: bool) -> Any:
     highs, rows = highspy.Highs(), program.rows
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
-    highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-3))
+    highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-9))
     status = highs.passModel(
         len(program),
         len(rows),

@@ -11,9 +11,8 @@ from controller.planning.hub import formulate_hub
 from controller.planning.linearising import nonlinear_assets, settle_plan
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.planning.program import Program
 from controller.planning.readout import read_plan
-from controller.planning.search import NoPlanError, search, within_gap
+from controller.planning.search import search, within_gap
 from controller.planning.template import Template, uncollected
 from controller.site.model import Site
 
@@ -48,20 +47,11 @@ class Planner:
             return Hedging(form, problem, deadline).solve()
         is_large = method == "automatic" and len(form.program) > _LARGE
         guess = Hedging(form, problem, deadline).first_guess() if is_large else None
-        if guess is None:
-            return self._direct(form.program, deadline)
-        if within_gap(guess.objective, guess.bound, self._site.control.gap):
+        gap, shape = self._site.control.gap, (len(form.program), len(form.program.rows))
+        if guess and within_gap(guess.objective, guess.bound, gap):
             return guess
-        try:
-            direct = self._direct(form.program, deadline)
-        except NoPlanError:
-            return guess
-        best = min(direct, guess, key=lambda solution: solution.objective)
-        return replace(best, bound=min(max(direct.bound, guess.bound), best.objective))
-
-    def _direct(self, program: Program, deadline: float) -> Solution:
-        shape = len(program), len(program.rows)
-        solution = search(program, deadline, self._site.control.gap, self._bases.get(shape))
+        basis = (guess and guess.basis) or self._bases.get(shape)
+        solution = search(form.program, deadline, gap, basis, guess)
         self._bases = {shape: solution.basis}
         return solution
 

@@ -16,17 +16,28 @@ class NoPlanError(HubkeeperError):
     """The solver has no solution to offer."""
 
 
-def search(program: Program, deadline: float, gap: float, basis: Basis = None) -> Solution:
+def search(
+    program: Program,
+    deadline: float,
+    gap: float,
+    basis: Basis = None,
+    known: Solution | None = None,
+) -> Solution:
     """The result has the duals of the linear program with its integers fixed, and the basis of
-    the relaxation, from which the next program of this shape can start."""
+    the relaxation, from which the next program of this shape can start. It is no worse than a
+    solution that is `known` already."""
     started = time.monotonic()
     relaxed = solve_relaxed(program, deadline, basis)
+    if relaxed is None and known:
+        return known
     if relaxed is None:
         late = time.monotonic() >= deadline
         raise NoPlanError("the solver ran out of time" if late else "the solver found no solution")
-    if is_whole(program, relaxed.values):
+    is_cut_short = not within_gap(relaxed.objective, relaxed.bound, gap)
+    if is_whole(program, relaxed.values) and not (known and is_cut_short):
         return relaxed
-    best, bound = _rounded(program, relaxed, deadline), relaxed.bound
+    best = _better(_rounded(program, relaxed, deadline), known)
+    bound = max(relaxed.bound, known.bound) if known else relaxed.bound
     # The last solution must still be settled before the deadline, and HiGHS stops late.
     stop = deadline - 1.5 * (time.monotonic() - started) - 0.08 * (deadline - started)
     switched = program.clashes(relaxed.values)
@@ -40,7 +51,7 @@ def search(program: Program, deadline: float, gap: float, basis: Basis = None) -
             break
         bound = max(bound, found.bound)
         candidate = settle(program, replace(found, basis=relaxed.basis), deadline, switched)
-        best = min(filter(None, (candidate, best)), key=lambda s: s.objective, default=None)
+        best = _better(candidate, best)
         clashes = program.clashes(found.values) & ~switched
         if not (clashes.any() or undercut(program, found.values).any()):
             break
@@ -80,6 +91,10 @@ def settle(
         pairs = program.clashes(values)
         if not pairs.any():
             return solution
+
+
+def _better(*solutions: Solution | None) -> Solution | None:
+    return min(filter(None, solutions), key=lambda solution: solution.objective, default=None)
 
 
 def _rounded(program: Program, relaxed: Solution, deadline: float) -> Solution | None:

@@ -1,6 +1,8 @@
 """A two-stage program taken apart: one small program for each scenario."""
 
+import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +30,9 @@ class Subproblem:
 
 @dataclass(frozen=True)
 class Task:
-    program: Program
+    """Programs of one shape. Each starts from the basis of the one before."""
+
+    programs: list[Program]
     ends_s: float
     """On the wall clock, since it may be solved on another machine."""
     gap: float
@@ -37,33 +41,51 @@ class Task:
 def split(form: ExtensiveForm, probabilities: Floats) -> tuple[Integers, list[Subproblem]]:
     """The shared columns, and each scenario's program."""
     program, count = form.program, len(probabilities)
-    matrix = program.rows.matrix(len(program))
     is_shared = form.columns[0] == form.columns[-1]
     shared = np.append(form.columns[0, is_shared], form.tail_columns[:1])
-    row_count = (len(program.rows) - len(form.tail_columns[1:])) // count
+    # (scenario, column) and (scenario, row): a CVaR adds one of each to every scenario.
+    tails = form.tail_columns[1:].reshape(count, -1)
+    columns = np.c_[np.tile(shared, (count, 1)), form.columns[:, ~is_shared], tails]
+    blocks = np.split(np.arange(len(program.rows)), [len(program.rows) - tails.size])
+    rows = np.hstack([block.reshape(count, -1) for block in blocks])
+    first, matrix = _first_program(program, columns[0], rows[0]), program.rows.matrix(len(program))
+    weights = matrix[rows.ravel()].data.reshape(count, -1)
     subproblems = []
-    for scenario, probability in enumerate(probabilities):
-        tail = form.tail_columns[1 + scenario : 2 + scenario]
-        columns = np.concatenate([shared, form.columns[scenario, ~is_shared], tail])
-        rows = scenario * row_count + np.arange(row_count)
-        rows = np.append(rows, np.full(len(tail), count * row_count + scenario))
-        part, place = matrix[rows][:, columns], np.full(len(program), -1)
-        place[columns] = np.arange(len(columns))
-        costs = program.costs[columns]
+    for own, own_rows, own_weights, probability in zip(
+        columns, rows, weights, probabilities, strict=True
+    ):
+        costs = program.costs[own]
         costs[len(shared) :] /= probability
-        pairs, squares = place[program.exclusive[:, :2]], place[program.squares]
-        own = Program(
-            costs,
-            program.offset,
-            program.lower[columns],
-            program.upper[columns],
-            program.integer[columns],
-            Rows.of(part, program.rows.lower[rows], program.rows.upper[rows]),
-            np.unique(np.c_[pairs, program.exclusive[:, 2]][(pairs >= 0).all(axis=1)], axis=0),
-            squares[(squares >= 0).all(axis=1)],
+        ends = {"lower": program.rows.lower[own_rows], "upper": program.rows.upper[own_rows]}
+        part = replace(
+            first,
+            costs=costs,
+            lower=program.lower[own],
+            upper=program.upper[own],
+            rows=replace(first.rows, weights=own_weights, **ends),
         )
-        subproblems.append(Subproblem(own, columns, rows))
+        subproblems.append(Subproblem(part, own, own_rows))
     return shared, subproblems
+
+
+def _first_program(program: Program, columns: Integers, rows: Integers) -> Program:
+    """The part on these columns and rows. Every scenario's has the same pattern."""
+    place = np.full(len(program), -1)
+    place[columns] = np.arange(len(columns))
+    whole = program.rows.matrix(len(program))[rows]
+    part = Rows.of(whole, program.rows.lower[rows], program.rows.upper[rows])
+    pairs, squares = place[program.exclusive[:, :2]], place[program.squares]
+    pairs = np.c_[pairs, program.exclusive[:, 2]][(pairs >= 0).all(axis=1)]
+    return Program(
+        program.costs[columns],
+        program.offset,
+        program.lower[columns],
+        program.upper[columns],
+        program.integer[columns],
+        replace(part, columns=place[part.columns]),
+        np.unique(pairs, axis=0),
+        squares[(squares >= 0).all(axis=1)],
+    )
 
 
 def priced(program: Program, prices: Floats) -> Program:
@@ -88,9 +110,20 @@ def pulled(program: Program, centre: Floats, stiffness: Floats, reach: Floats) -
     return program.with_rows(replace(rows, lower=rows.upper))
 
 
-def solve_task(task: Task) -> Solution | None:
-    try:
-        solution = search(task.program, time.monotonic() + task.ends_s - time.time(), task.gap)
-    except NoPlanError:
-        return None
-    return replace(solution, basis=None)
+def tasks_for(programs: list[Program], ends_s: float, gap: float) -> list[Task]:
+    """Their sizes do not depend on the workers, so neither do the results."""
+    # Beside a search for integers, a start saves little, and small tasks spread more evenly.
+    size = 1 if programs[0].integer.any() else math.isqrt(len(programs))
+    return [Task(programs[at : at + size], ends_s, gap) for at in range(0, len(programs), size)]
+
+
+def solve_task(task: Task) -> list[Solution]:
+    """As many as can be solved."""
+    deadline, solutions = time.monotonic() + task.ends_s - time.time(), list[Solution]()
+    with suppress(NoPlanError):
+        for program in task.programs:
+            if time.monotonic() > deadline:
+                break
+            basis = solutions[-1].basis if solutions else None
+            solutions.append(search(program, deadline, task.gap, basis))
+    return solutions

@@ -6,7 +6,7 @@ from pytest import approx
 
 from controller.loop.plan_check import check_plan
 from controller.planning.planner import Planner
-from controller.planning.search import NoPlanError
+from controller.planning.search import search
 from tests.support.sites import make_problem
 
 DEVICES = {
@@ -63,14 +63,22 @@ def test_workers_give_the_serial_result():
     assert (parallel.objective, parallel.bound) == (serial.objective, serial.bound)
 
 
-def test_a_large_problem_is_first_tried_scenario_by_scenario(monkeypatch):
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("extra", "risk_weight"), [({}, 0), ({}, 1), ({"engine": ENGINE}, 1)])
+def test_a_large_problem_that_starts_from_its_scenarios_ends_at_the_optimum(
+    monkeypatch, extra, risk_weight, workers
+):
+    best = planned(1, DEVICES | extra, risk_weight, method="direct")
+    monkeypatch.setattr("controller.planning.planner._LARGE", 0)
+    started = planned(1, DEVICES | extra, risk_weight, workers=workers)
+    assert (started.status, started.objective) == ("optimal", approx(best.objective, rel=1e-3))
+
+
+def test_the_scenarios_guess_stands_in_for_a_direct_solve_that_runs_out_of_time(monkeypatch):
     best = planned(1, DEVICES, 0, method="direct")
     monkeypatch.setattr("controller.planning.planner._LARGE", 0)
-    assert planned(1, DEVICES, 0).objective == approx(best.objective)
-
-    def out_of_time(*_):
-        raise NoPlanError("the solver ran out of time")
-
-    monkeypatch.setattr("controller.planning.planner.search", out_of_time)
+    monkeypatch.setattr(
+        "controller.planning.planner.search", lambda program, _, *rest: search(program, 0, *rest)
+    )
     guess = planned(1, DEVICES, 0)
     assert guess.bound < best.objective < guess.objective
