@@ -38,7 +38,7 @@ def plan_electricity(
         return np.asarray(np.minimum(inside_kw, most_kw))
 
     highest = float(np.max([prices, outside_prices]) + weight * usual_kw.max() + 1)
-    needed_kw = min(customer.daily_minimum * usual_kw.sum(), used_kw(highest).sum())
+    needed_kw = min(customer.daily_minimum_fraction * usual_kw.sum(), used_kw(highest).sum())
     worth = 0.0
     if used_kw(0.0).sum() < needed_kw:
         worth = brentq(lambda each: used_kw(each).sum() - needed_kw, 0.0, highest, xtol=1e-13)

@@ -135,7 +135,7 @@ _MONEY = [
     Panel(
         "Members' shares",
         "Under `cooperative`: each member's part of the horizon's expected cost.",
-        {"$tag_member": _trend('mean("expected_share")', "share", by="member")},
+        {"$tag_member": _trend('mean("planned_share")', "share", by="member")},
     ),
 ]
 

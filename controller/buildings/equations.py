@@ -47,7 +47,10 @@ class BuildingEquations:
         self.count, self.loss_kw_per_k = self._each("count"), self._each("loss_kw_per_k")
         self.inertia_kw_per_k = self._each("capacity_kwh_per_k") / self.hours
         self.outdoor_c = np.broadcast_to(problem.values(kind.outdoor_c), self._shape)
-        self.kw_per_lux, self.lamp_heat = self._each("lamp_kw_per_lux"), self._each("lamp_heat")
+        self.kw_per_lux, self.lamp_heat_fraction = (
+            self._each("lamp_kw_per_lux"),
+            self._each("lamp_heat_fraction"),
+        )
         people, plug_kw = (self._profiles(key).clip(min=0) for key in ("people", "plug_kw"))
         daylight_lux = self._each("daylight_factor") * problem.values(kind.illuminance_lux)
         self.required_lux = self._profiles("required_lux")
@@ -60,7 +63,9 @@ class BuildingEquations:
         sun_kw_per_m2 = problem.values(kind.irradiance_w_m2) / 1000
         self.gains_kw = self._each("window_m2") * self._each("solar_gain") * sun_kw_per_m2
         self.gains_kw = self.gains_kw + self._each("person_heat_kw") * people
-        self.gains_kw += self._each("plug_heat") * plug_kw + self.lamp_heat * lamp_kw
+        self.gains_kw += (
+            self._each("plug_heat_fraction") * plug_kw + self.lamp_heat_fraction * lamp_kw
+        )
         pv_kw = kind.pv_m2 * kind.pv_efficiency * sun_kw_per_m2
         self.base_kw = (self.count * (plug_kw + lamp_kw)).sum(axis=0) - pv_kw
         """All but the air handler and the extra light."""
@@ -88,7 +93,10 @@ class BuildingEquations:
 
     def power_kw(self, course: Course) -> Floats:
         kind = self.kind
-        mixed_c = kind.return_air * course.temperature_c + (1 - kind.return_air) * self.outdoor_c
+        mixed_c = (
+            kind.return_air_fraction * course.temperature_c
+            + (1 - kind.return_air_fraction) * self.outdoor_c
+        )
         coil_kw = AIR_KJ_PER_KG_K * self.total_kg_s(
             course.air_flow_kg_s * (mixed_c - course.coil_c)
         )
@@ -100,11 +108,9 @@ class BuildingEquations:
         return self.total_kg_s(flows_kg_s * co2_ppm) / self.total_kg_s(flows_kg_s)
 
     def mixed_ppm(self, flows_kg_s: Floats, co2_ppm: Floats) -> Floats:
-        outdoor_ppm, returned_ppm = (
-            self.kind.outdoor_co2_ppm,
-            self.returned_ppm(flows_kg_s, co2_ppm),
-        )
-        return outdoor_ppm + self.kind.return_air * (returned_ppm - outdoor_ppm)
+        outdoor_ppm = self.kind.outdoor_co2_ppm
+        returned_ppm = self.returned_ppm(flows_kg_s, co2_ppm)
+        return outdoor_ppm + self.kind.return_air_fraction * (returned_ppm - outdoor_ppm)
 
     def co2_ppm(self, flows_kg_s: Floats) -> Floats:
         levels = [self.start_ppm]
@@ -131,18 +137,14 @@ class BuildingEquations:
         """
         kind, pull_kw = self.kind, self._pull_kw(extra_lux)
         flows_kg_s, temperatures_c = np.zeros((2, *pull_kw.shape))
-        coil_c, now_c, now_ppm = (
-            np.array(np.broadcast_to(coil_c, self._shape)),
-            self.start_c,
-            self.start_ppm,
-        )
+        coil_c = np.array(np.broadcast_to(coil_c, self._shape))
+        now_c = self.start_c
+        now_ppm = self.start_ppm
         for t in range(len(self.hours)):
             step = np.s_[..., t : t + 1]
-            inertia, aim_c, least_kg_s = (
-                self.inertia_kw_per_k[step],
-                wanted_c[step],
-                self.least_kg_s,
-            )
+            inertia = self.inertia_kw_per_k[step]
+            aim_c = wanted_c[step]
+            least_kg_s = self.least_kg_s
             free_kw, hold = pull_kw[step] + inertia * now_c, inertia + self.loss_kw_per_k
             drop_kg_k_s = (free_kw - hold * aim_c) / AIR_KJ_PER_KG_K
             for _ in range(_MIXING_ROUNDS):
@@ -156,12 +158,10 @@ class BuildingEquations:
                 if (then_ppm <= self.limit_ppm + CO2_MARGIN_PPM / 4).all():
                     break
                 least_kg_s = self._fresh_kg_s(step, now_ppm, flow, then_ppm)
-            air_kw_per_k, coil_c[step], flows_kg_s[step], now_ppm = (
-                AIR_KJ_PER_KG_K * flow,
-                coil,
-                flow,
-                then_ppm,
-            )
+            air_kw_per_k = AIR_KJ_PER_KG_K * flow
+            coil_c[step] = coil
+            flows_kg_s[step] = flow
+            now_ppm = then_ppm
             temperatures_c[step] = now_c = (free_kw + air_kw_per_k * coil) / (hold + air_kw_per_k)
         return Course(coil_c, flows_kg_s, extra_lux, temperatures_c)
 
@@ -176,7 +176,7 @@ class BuildingEquations:
         air_kg_s = self.air_kg_s[step]
         own = (air_kg_s * now_ppm + self.breath_ppm_kg_s[step]) / (air_kg_s + flow_kg_s)
         share = flow_kg_s / (air_kg_s + flow_kg_s)
-        again = self.kind.return_air * self.returned_ppm(flow_kg_s, share)
+        again = self.kind.return_air_fraction * self.returned_ppm(flow_kg_s, share)
         return np.asarray(own + share * self.mixed_ppm(flow_kg_s, own) / (1 - again))
 
     def _fresh_kg_s(
@@ -189,7 +189,7 @@ class BuildingEquations:
         return self._within_fan(self.least_kg_s, fresh_kg_s.clip(self.least_kg_s, self.most_kg_s))
 
     def _pull_kw(self, extra_lux: Floats) -> Floats:
-        light_kw = self.lamp_heat * self.kw_per_lux * extra_lux
+        light_kw = self.lamp_heat_fraction * self.kw_per_lux * extra_lux
         return np.asarray(self.gains_kw + light_kw + self.loss_kw_per_k * self.outdoor_c)
 
     def _within_fan(self, least_kg_s: Floats, wanted_kg_s: Floats) -> Floats:

@@ -56,7 +56,7 @@ class Linearised(BuildingEquations):
     def mix_terms(self) -> tuple[Floats, Floats]:
         """How much the mixed air's CO₂ rises with each zone's CO₂, and with its flow."""
         flows_kg_s, levels_ppm = self.at.air_flow_kg_s, self.at_co2_ppm
-        weights = self.kind.return_air * self.count / self.total_kg_s(flows_kg_s)
+        weights = self.kind.return_air_fraction * self.count / self.total_kg_s(flows_kg_s)
         return weights * flows_kg_s, weights * (
             levels_ppm - self.returned_ppm(flows_kg_s, levels_ppm)
         )
@@ -102,7 +102,7 @@ class Linearised(BuildingEquations):
     @cached_property
     def mixed_lift_k(self) -> Floats:
         """How far the coil cools the air that goes to each zone."""
-        outdoor_share = 1 - self.kind.return_air
+        outdoor_share = 1 - self.kind.return_air_fraction
         return np.asarray(self.lift_k + outdoor_share * (self.outdoor_c - self.at.temperature_c))
 
     @cached_property

@@ -70,7 +70,9 @@ class BuildingModel:
             stored_kw = inertia[t] * (temperature_c[t] - (temperature_c[t - 1] if t else 0.0))
             cooled_kw = kw_per_kg_s[t] * flow[t] + air_kw_per_k[t] * (temperature_c[t] - coil_c[t])
             gained_kw = (
-                drift_kw[t] + zone.lamp_heat * light_kw[t] - zone.loss_kw_per_k * temperature_c[t]
+                drift_kw[t]
+                + zone.lamp_heat_fraction * light_kw[t]
+                - zone.loss_kw_per_k * temperature_c[t]
             )
             return stored_kw + cooled_kw - gained_kw == 0
 
@@ -84,12 +86,12 @@ class BuildingModel:
             lambda n: (
                 AIR_KJ_PER_KG_K
                 * n.at.air_flow_kg_s[index]
-                * (kind.return_air * n.at.temperature_c[index] - n.at.coil_c)
+                * (kind.return_air_fraction * n.at.temperature_c[index] - n.at.coil_c)
             )
         )
         coil_kw = [
             mixed_kw_per_kg_s[t] * flow[t]
-            + air_kw_per_k[t] * (kind.return_air * temperature_c[t] - coil_c[t])
+            + air_kw_per_k[t] * (kind.return_air_fraction * temperature_c[t] - coil_c[t])
             - tangent_kw[t]
             for t in equations.steps
         ]
@@ -120,7 +122,7 @@ class BuildingModel:
         equations, kind = self._equations, self._kind
         levels = [self._co2(index, name) for index, name in enumerate(kind.zones)]
         mixed = equations.decide("mixed_co2", lower=-math.inf)
-        fresh = (1 - kind.return_air) * kind.outdoor_co2_ppm / _PPM
+        fresh = (1 - kind.return_air_fraction) * kind.outdoor_co2_ppm / _PPM
         rises = [
             self._mix_rise(*each)
             for each in zip(range(len(levels)), levels, flows_kg_s, strict=True)

@@ -1,6 +1,7 @@
 """What cooperation is worth: each member's share, the operator's profit, and the baselines."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from controller.sharing.excess import worst_excess
 from controller.sharing.game import Game
 from controller.sharing.rules import split
 from controller.sharing.wording import stability
+from controller.site.uncertainty import UncertaintySettings
 from devices.kinds.flexible_load import MovableLoad
 from devices.kinds.generator import Engine
 from devices.kinds.load import Load
@@ -50,7 +52,7 @@ class Comparison:
         """Figures for programs, and lines for people."""
         settings, names = self._owners.settings, self._owners.members
         seed = self._problem.site.uncertainty.seed
-        result = split(game, settings.rule, settings.orderings, seed)
+        result = split(game, settings.rule, settings.shapley_orderings, seed)
         excess = worst_excess(game, result.shares, seed)
         alone = self._alone(self._at_grid_prices) if settings.operator.price_cut else game.alone
         unshifted = self._alone(replace(self._at_grid_prices, dropped_out=self._unmanaged))
@@ -71,8 +73,9 @@ class Comparison:
             "grid_only": self._grid_only(),
             "operator": self._operator(members, hub),
         }
-        currency = self._problem.site.currency
-        return figures, [*_remarks(figures, game.total), stability(excess, names, currency)]
+        site = self._problem.site
+        remarks = [*_weighting(site.uncertainty), *_remarks(figures, game.total)]
+        return figures, [*remarks, stability(excess, names, site.currency)]
 
     def _alone(self, problem: Problem) -> Floats:
         form = extensive_form(self._template, problem)
@@ -129,6 +132,14 @@ class Comparison:
                 moved_kwh = abs(members.outcomes[name]["power_kw"]) @ hours
                 margin += device.lease_price * float(members.probabilities @ moved_kwh)
         return margin
+
+
+def _weighting(risk: UncertaintySettings) -> Iterator[str]:
+    if (risk.expected_weight, risk.risk_weight) != (1, 0):
+        yield (
+            f"The members' figures are {risk.expected_weight:g} × the expected cost + "
+            f"{risk.risk_weight:g} × its CVaR. Their bills follow the meters."
+        )
 
 
 def _remarks(figures: dict[str, Any], total: float) -> list[str]:

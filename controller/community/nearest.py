@@ -30,11 +30,9 @@ def nearest_to_habit(
         return values[columns]
     activity, is_tight = matrix @ values, abs(optimum.row_duals) > _INDIFFERENT
     # Limits give way to the optimum's own rounding, or the face could be empty.
+    is_tight |= rows.lower == rows.upper
     lower = np.where(is_tight, activity, np.minimum(rows.lower, activity))
-    upper = np.where(
-        is_tight | (rows.lower == rows.upper), activity, np.maximum(rows.upper, activity)
-    )
-    lower = np.where(rows.lower == rows.upper, activity, lower)
+    upper = np.where(is_tight, activity, np.maximum(rows.upper, activity))
     costs = np.zeros(len(program))
     costs[columns] = -2 * weights * usual
     face = replace(

@@ -207,10 +207,8 @@ def _without_tie_breaks(
 ) -> tuple[Floats, Flags]:
     """The program's costs, and the columns whose steering is left."""
     entries, width = template.steering.entries(form.inputs), len(form.program)
-    columns, is_slight = (
-        form.columns[:, template.steering.columns],
-        abs(entries) < _TIE_BREAK * problem.usual_price,
-    )
+    columns = form.columns[:, template.steering.columns]
+    is_slight = abs(entries) < _TIE_BREAK * problem.usual_price
     terms = entries * is_slight * form.scale * problem.scenarios.probabilities[:, None]
     costs = form.program.costs - np.bincount(columns.ravel(), terms.ravel(), width)
     return costs, np.bincount(columns[~is_slight], minlength=width) > 0

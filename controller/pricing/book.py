@@ -18,6 +18,7 @@ RETAIL = "retail"
 """The measurement that holds each step's terms. Its last record for a step has them all."""
 _SETS_PRICES = "sets prices"
 _NEAR_S, _SPENT_S, _FAR_KEPT = 2 * DAY_S, 2 * HOUR_S, 3
+_CREDIBLE_MULTIPLE, _SMALL_KW, _ROUNDING_KW = 10, 1.0, 1e-3
 Column = Literal["price", "expected_kw", "least_share", "committed_kw", "intraday_price", "now_kw"]
 """`expected_kw` is the reply that the day-ahead plan counted on, and `now_kw` the one that the
 intra-day plan did."""
@@ -109,18 +110,23 @@ class Book(BaseModel):
         name: str,
         message: Commitments,
         received_s: float,
-        limits_kw: Mapping[Carrier, tuple[float, float]],
+        limits_kw: Mapping[Carrier, float],
     ) -> None:
-        """Nobody can commit before a price is out, after its step has begun, or twice."""
+        """Nobody can commit before a price is out, after its step has begun, or twice. An amount
+        that can only be a slip, such as one in W, binds nobody and may be sent again."""
         for offer in (each for each in self.offers if each.issued_s <= received_s):
             starts_s, ends_s = np.array(offer.edges_s[:-1]), np.array(offer.edges_s[1:])
-            for carrier in offer.terms.get(name, {}).keys() & limits_kw.keys():
-                committed_kw = offer.terms[name][carrier]["committed_kw"]
+            own = offer.terms.get(name, {})
+            expected_kw = (kw or 0.0 for terms in own.values() for kw in terms["expected_kw"])
+            most_kw = _CREDIBLE_MULTIPLE * max([_SMALL_KW, *expected_kw])
+            for carrier in own.keys() & limits_kw.keys():
+                committed_kw = own[carrier]["committed_kw"]
                 for each in message.commitments.get(carrier, ()):
                     within = (starts_s >= max(each.start, received_s)) & (ends_s <= each.until)
-                    for step in np.flatnonzero(within):
+                    is_credible = -_ROUNDING_KW <= each.power_kw <= most_kw
+                    for step in np.flatnonzero(within & is_credible):
                         if committed_kw[step] is None:
-                            committed_kw[step] = float(np.clip(each.power_kw, *limits_kw[carrier]))
+                            committed_kw[step] = min(max(each.power_kw, 0.0), limits_kw[carrier])
 
     def scheduled(self, device: str, decision: str, times_s: Floats) -> Floats:
         """NaN where there is no schedule."""

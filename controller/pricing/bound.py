@@ -108,10 +108,8 @@ class Decomposition:
         for account, reply in zip(tariff.accounts, self._outcomes[index].replies, strict=True):
             choice, limits = reply.choice, limits_of(account, reply.choice)
             for rows in map(self._links[index].__getitem__, account.names):
-                copies, ends = (
-                    choice.copy_of[: len(rows.revenue)],
-                    (tariff.band.floor, tariff.band.cap),
-                )
+                copies = choice.copy_of[: len(rows.revenue)]
+                ends = (tariff.band.floor, tariff.band.cap)
                 ends_kw = np.array([limits.low, limits.high])[:, copies, choice.bought]
                 per_price = duals[rows.revenue, None] * tariff.hours
                 corners = [(duals[rows.delivered] + per_price * price) * ends_kw for price in ends]

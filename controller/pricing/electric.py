@@ -34,17 +34,15 @@ class ElectricDemand:
 
     @cached_property
     def least_change_kwh(self) -> float:
-        wanted_kwh = (self.kind.daily_minimum - 1) * self.hours @ self.usual_kw
+        wanted_kwh = (self.kind.daily_minimum_fraction - 1) * self.hours @ self.usual_kw
         return float(min(wanted_kwh, self.hours @ self.most_change_kw))
 
     def reach(self, band: Band) -> dict[str, Reach]:
         """Demand falls with its price and rises with μ, which rises with every price."""
         dearest = self.purchase.dearest(self.problem, band)
         low_value, high_value = self._quota_value(band.floor), self._quota_value(dearest)
-        low_kw, high_kw = (
-            self._change_kw(dearest, low_value),
-            self._change_kw(band.floor, high_value),
-        )
+        low_kw = self._change_kw(dearest, low_value)
+        high_kw = self._change_kw(band.floor, high_value)
         lower = dearest + 2 * self.alpha * self.least_change_kw - low_value
         upper = high_value - band.floor - 2 * self.alpha * self.most_change_kw
         most_spare_kwh = 0.0 if low_value else self.hours @ high_kw - self.least_change_kwh

@@ -16,7 +16,7 @@ from controller.pricing.game import Game
 from controller.pricing.tariffs import Outcome
 from devices.fields import Carrier
 
-_CAP_NAMES = {"average_price": "average price", "bill_cap": "bill cap"}
+_CAP_NAMES = {"average_price_cap": "average price", "bill_cap": "bill cap"}
 
 
 @dataclass(frozen=True)

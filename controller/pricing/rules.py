@@ -67,7 +67,10 @@ def band_for(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> 
     outside = _outside_prices(site, carrier, names, lookup)
     matched, cap = outside <= cap, np.minimum(cap, outside)
     return Band(
-        np.minimum(floor, cap), cap, matched, None if rules.fixed_price else rules.average_price
+        np.minimum(floor, cap),
+        cap,
+        matched,
+        None if rules.fixed_price else rules.maximum_average_price,
     )
 
 

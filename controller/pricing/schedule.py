@@ -47,7 +47,7 @@ def reasons_to_release(book: Book, problem: Problem) -> Iterator[str]:
             off_kwh = problem.states[name]["level_kwh"] - np.interp(
                 now_s, schedule.edges_s, levels_kwh
             )
-            if abs(off_kwh) > settings_of(site).drift * store.capacity_kwh:
+            if abs(off_kwh) > settings_of(site).drift_fraction * store.capacity_kwh:
                 yield f"{name} is {abs(off_kwh):.0f} kWh off its planned level"
 
 

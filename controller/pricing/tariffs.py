@@ -185,7 +185,7 @@ def _fit_caps(tariff: Tariff, problem: Problem) -> None:
     lowest_average = float(np.average(band.floor, weights=tariff.hours))
     if band.average is not None and band.average < lowest_average - 1e-9:
         tariff.band = replace(band, average=lowest_average)
-        tariff.conceded.append("average_price")
+        tariff.conceded.append("average_price_cap")
     rules = settings.rules(tariff.carrier)
     if not (settings.bill_cap and rules.reference_price) or rules.fixed_price:
         return

@@ -57,10 +57,8 @@ class ThermalDemand:
             purchase = self.purchase.reach(self.problem, band, *demand_kw)
             return {"offset_k": Reach(self.low_k, self.high_k)} | purchase
         lower_k, upper_k = self.bounds_k()
-        floor, most = (
-            self.hours * band.floor,
-            self.hours * self.purchase.dearest(self.problem, band),
-        )
+        floor = self.hours * band.floor
+        most = self.hours * self.purchase.dearest(self.problem, band)
         slope, next_k = 2 * self.hours * self.beta, np.append(self.k[1:], 0.0)
         # The least that a kW in each step can be worth: its price, unless none is taken.
         least = np.zeros((len(self.b), len(self.hours) + 1))

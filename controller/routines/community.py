@@ -33,7 +33,7 @@ class Community(Routine):
             state = state.with_note(PEAK_NOTE, {"day": day, "peak_kw": peak_kw})
         messages = dict.fromkeys(self.outbound(), self._prices(plan, now_s))
         records = [
-            Record("share", {"member": name}, now_s, {"expected_share": each["share"]})
+            Record("share", {"member": name}, now_s, {"planned_share": each["share"]})
             for name, each in plan.details["members"].items()
         ]
         return replace(

@@ -95,14 +95,15 @@ class Pricing(Routine):
         )
 
     def single_plan(self, problem: Problem, observations: Observations) -> Problem:
-        return for_prices(problem)
+        """Prices are set a day at a time, since daily minimums and caps hold for a day."""
+        timeline, start_s = self.site.timeline, float(problem.horizon.starts_s[0])
+        end_s = min(timeline.at_local_time(start_s, days=1), float(problem.horizon.ends_s[-1]))
+        return for_prices(problem.part(timeline.horizon(start_s, end_s)))
 
     def _take_commitments(self, book: Book, observations: Observations, now_s: float) -> None:
         heard_s = book.heard_s if book.heard_s <= now_s else 0.0
         for name, kind in self.site.devices_of(Customer):
-            limits_kw = {
-                carrier: (0.0, kind.limit_kw(carrier) or np.inf) for carrier in kind.needs()
-            }
+            limits_kw = {carrier: kind.limit_kw(carrier) or np.inf for carrier in kind.needs()}
             for letter in observations.letters.get(f"commitments/{name}", ()):
                 if isinstance(letter.message, Commitments) and letter.received_s >= heard_s:
                     book.commit(name, letter.message, letter.received_s, limits_kw)
@@ -152,12 +153,8 @@ class Pricing(Routine):
         now_s, problem = situation.now_s, situation.problem
         for name, by_carrier in plan.details["intraday"].items():
             for carrier, entry in by_carrier.items():
-                book.enter(
-                    name,
-                    carrier,
-                    now_s,
-                    {"intraday_price": entry["price"], "now_kw": entry["power_kw"]},
-                )
+                price, power_kw = entry["price"], entry["power_kw"]
+                book.enter(name, carrier, now_s, {"intraday_price": price, "now_kw": power_kw})
         if not (reasons := plan.details["released"]):
             return
         until_s = book.priced_until_s(now_s)

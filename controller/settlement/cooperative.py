@@ -45,7 +45,7 @@ def settle(ledger: Ledger) -> Settlement:
     flows, tariff = community_flows(ledger, owners), Tariff.of(connection[1], ledger)
     billed_kw = flows.billed_kw(owners.shares)
     game = tariff.with_cut(settings.operator.price_cut).game(billed_kw, owners.shares)
-    result = split(game, settings.rule, settings.orderings, site.uncertainty.seed)
+    result = split(game, settings.rule, settings.shapley_orderings, site.uncertainty.seed)
     excess = worst_excess(game, result.shares, site.uncertainty.seed)
     text = "Electricity, with your share of common devices and losses"
     power = Charge("electricity", text, apportion(result.shares, game.total), billed_kw @ hours)

@@ -54,7 +54,7 @@ class CommunitySettings(Section):
     """How the cost is split."""
     keep_usual_peak: bool = True
     """Whether moving load and charging stores may not raise the forecast peak of the net load."""
-    orderings: Annotated[int, Field(strict=True, ge=4, le=100_000)] = 100
+    shapley_orderings: Annotated[int, Field(strict=True, ge=4, le=100_000)] = 100
     """How many orders of joining are sampled for `shapley`, where a group is large."""
 
     def member(self, name: str) -> Member:

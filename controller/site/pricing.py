@@ -15,13 +15,14 @@ class PriceRules(Section):
     """The floor. The export price of the carrier's connection if absent."""
     maximum_price: Profile | None = None
     """The cap. The import price of the carrier's connection if absent."""
-    average_price: Number | None = None
+    maximum_average_price: Number | None = None
     """A cap on the mean of a day's prices."""
     reference_price: Profile | None = None
     """The tariff that `bill_cap` compares with. It is also charged for any step that has no
     published price."""
     fixed_price: Profile | None = None
-    """A tariff to publish as it is, in place of optimised prices."""
+    """A tariff to publish in place of optimised prices. For customers that may buy outside, the
+    import price still caps it."""
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
@@ -47,7 +48,7 @@ class PricingSettings(Section):
     """The local time at which the next day's prices are published."""
     intraday: bool = True
     """Whether each step gets a second price, for buying more or selling back."""
-    drift: Fraction = 0.1
+    drift_fraction: Fraction = 0.1
     """A store that is this share of its capacity off its day-ahead level releases the schedule."""
 
     def rules(self, carrier: Carrier) -> PriceRules:

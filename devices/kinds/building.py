@@ -36,7 +36,7 @@ class BuildingZone(Section):
     """The CO₂ that each of them breathes out."""
     plug_kw: Profile = profile_default(0.0)
     """The power of its machines."""
-    plug_heat: Fraction = 0.3
+    plug_heat_fraction: Fraction = 0.3
     """The share of that which warms the zone."""
     required_lux: Profile = profile_default(0.0)
     """The least light at the desks."""
@@ -48,7 +48,7 @@ class BuildingZone(Section):
     """The share of the outdoor illuminance that reaches the desks."""
     lamp_kw_per_lux: NonNegative = 0.0
     """The lamps' power for each lux that they add."""
-    lamp_heat: Fraction = 0.9
+    lamp_heat_fraction: Fraction = 0.9
     """The share of that which warms the zone."""
     minimum_c: Profile
     """The lower end of the comfort band. Nothing heats the zone to keep it."""
@@ -110,7 +110,7 @@ class Building(Buyer):
     """The coldest supply air."""
     maximum_coil_c: Celsius = 16.0
     """The warmest supply air."""
-    return_air: Annotated[float, Field(strict=True, ge=0, le=0.95)] = 0.7
+    return_air_fraction: Annotated[float, Field(strict=True, ge=0, le=0.95)] = 0.7
     """The share of the supply air that comes back from the zones."""
     cop: Positive = 3.0
     """The heat that the coil removes for each kWh of electricity."""

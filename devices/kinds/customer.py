@@ -56,7 +56,7 @@ class Customer(Buyer):
     """What an hour costs the customer, per kW² away from `usual_kw`."""
     flexibility: Fraction = 0.0
     """How far its electric demand may move from `usual_kw`, as a share of it."""
-    daily_minimum: Fraction = 0.0
+    daily_minimum_fraction: Fraction = 0.0
     """The share of a day's usual electricity that it uses at any price."""
     line_limit_kw: Positive | None = None
     """The most electricity that the hub can deliver. No limit if absent."""

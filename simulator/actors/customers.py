@@ -32,7 +32,7 @@ class Step:
 
 
 @dataclass
-class Ledger:
+class Account:
     """One customer's, for one carrier."""
 
     name: str
@@ -47,8 +47,8 @@ class Ledger:
 class Customers(Actor):
     def __init__(self, world: World, rig: Rig) -> None:
         super().__init__(world, rig)
-        self._ledgers = [
-            Ledger(name, carrier, names, device)
+        self._accounts = [
+            Account(name, carrier, names, device)
             for carrier, names in price_groups(self.site)
             for name in names
             if isinstance(device := rig.plant.devices[name], BuyerPhysics) and name in rig.gateways
@@ -57,35 +57,32 @@ class Customers(Actor):
         self._briefed_step: int | None = None
 
     def applies(self) -> bool:
-        return bool(self._ledgers)
+        return bool(self._accounts)
 
     def heard(self) -> dict[str, type[Message]]:
-        return {f"prices/{ledger.name}": Prices for ledger in self._ledgers}
+        return {f"prices/{account.name}": Prices for account in self._accounts}
 
     def hear(self, topic: str, message: Message) -> None:
         assert isinstance(message, Prices)
-        step_of = self.site.timeline.step_of
-        for ledger in (each for each in self._ledgers if topic == f"prices/{each.name}"):
-            known = {step for step, each in ledger.steps.items() if each.published}
-            offered = {step_of(p.start): p.price for p in message.prices.get(ledger.carrier, ())}
+        timeline = self.site.timeline
+        step_of = timeline.step_of
+        for account in (each for each in self._accounts if topic == f"prices/{each.name}"):
+            known = {step for step, each in account.steps.items() if each.published}
+            offered = {step_of(p.start): p.price for p in message.prices.get(account.carrier, ())}
             new = np.array([s for s in offered if s not in known and s >= step_of(self.rig.now_s)])
-            days = (
-                self.site.timeline.local_days(self.site.timeline.starts_of(new))
-                if len(new)
-                else new
-            )
+            days = timeline.local_days(timeline.starts_of(new)) if len(new) else new
             for steps in (new[days == day].tolist() for day in np.unique(days)):
-                self._plan(ledger, steps, np.array([offered[step] for step in steps]), True)
-            for period in (message.intraday or {}).get(ledger.carrier, ()):
-                if step := ledger.steps.get(step_of(period.start)):
+                self._plan(account, steps, np.array([offered[step] for step in steps]), True)
+            for period in (message.intraday or {}).get(account.carrier, ()):
+                if step := account.steps.get(step_of(period.start)):
                     step.intraday_price = period.price
-            self._brief(ledger)
+            self._brief(account)
 
     def speak(self) -> list[tuple[str, Message]]:
         if (step := self.site.timeline.step_of(self.rig.now_s)) != self._briefed_step:
             self._briefed_step = step
-            for ledger in self._ledgers:
-                self._brief(ledger)
+            for account in self._accounts:
+                self._brief(account)
         unsent, self._unsent = self._unsent, {}
         return [
             (f"commitments/{name}", Commitments(commitments=each)) for name, each in unsent.items()
@@ -93,67 +90,69 @@ class Customers(Actor):
 
     def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
         currency, profit = self.site.currency, -self.rig.plant.cost
-        bills = {ledger.name: ledger.device.paid for ledger in self._ledgers}
+        bills = {account.name: account.device.paid for account in self._accounts}
         paid = ", ".join(f"{name} {amount:.2f}" for name, amount in bills.items())
-        found = {"bills": bills, "remarks": [f"Costs are net of the customers' bills: {paid}."]}
-        if not any(isinstance(ledger.device, CustomerPhysics) for ledger in self._ledgers):
+        remarks = [f"Costs are net of the customers' bills: {paid}."]
+        found = {"profit": profit, "bills": bills, "remarks": remarks}
+        if not any(isinstance(account.device, CustomerPhysics) for account in self._accounts):
             return found
         other = _profit_with_intraday_switched(self.world, start_s, end_s, progress)
         on, off = (profit, other) if settings_of(self.site).intraday else (other, profit)
-        remark = f"Profit: {on:.2f} {currency} with intra-day prices, and {off:.2f} without."
-        profits = {"with_intraday": on, "without_intraday": off}
-        return found | {"profit": profits, "remarks": [*found["remarks"], remark]}
+        remarks.append(f"Profit: {on:.2f} {currency} with intra-day prices, and {off:.2f} without.")
+        return found | {"profit_with_intraday": on, "profit_without_intraday": off}
 
-    def _brief(self, ledger: Ledger) -> None:
+    def _brief(self, account: Account) -> None:
         """Tell the customer's equipment the terms of the step under way."""
-        timeline, now_s, device = self.site.timeline, self.rig.now_s, ledger.device
+        timeline, now_s, device = self.site.timeline, self.rig.now_s, account.device
         now = timeline.step_of(now_s)
-        ledger.steps = {step: each for step, each in ledger.steps.items() if step >= now}
-        if now not in ledger.steps:
+        account.steps = {step: each for step, each in account.steps.items() if step >= now}
+        if now not in account.steps:
             steps = timeline.horizon(now_s, timeline.at_local_time(now_s, days=1)).steps.tolist()
-            steps = [step for step in steps if step not in ledger.steps]
-            prices = standing_prices(self.site, ledger.carrier, ledger.group, self._outlook(steps))
-            self._plan(ledger, steps, prices, False)
-        step, following = ledger.steps[now], ledger.steps.get(now + 1)
+            steps = [step for step in steps if step not in account.steps]
+            prices = standing_prices(
+                self.site, account.carrier, account.group, self._outlook(steps)
+            )
+            self._plan(account, steps, prices, False)
+        step, following = account.steps[now], account.steps.get(now + 1)
         price = step.price if step.intraday_price is None else step.intraday_price
-        device.deals[ledger.carrier] = Deal(step.price, step.committed_kw, price)
-        if isinstance(device, CustomerPhysics) and ledger.carrier == "electricity":
+        device.deals[account.carrier] = Deal(step.price, step.committed_kw, price)
+        if isinstance(device, CustomerPhysics) and account.carrier == "electricity":
             device.least_kw = step.least_kw
         elif isinstance(device, CustomerPhysics):
             next_price, hours = following.price if following else 0.0, timeline.step_s / HOUR_S
             aim = aim_c(device.kind, price, next_price, self._outlook([now]), hours)
             device.aim = aim, timeline.start_of(now + 1)
 
-    def _plan(self, ledger: Ledger, steps: list[int], prices: Floats, published: bool) -> None:
-        ledger.steps |= {
+    def _plan(self, account: Account, steps: list[int], prices: Floats, published: bool) -> None:
+        account.steps |= {
             s: Step(price, published) for s, price in zip(steps, prices.tolist(), strict=True)
         }
-        device, timeline = ledger.device, self.site.timeline
+        device, timeline = account.device, self.site.timeline
         if not isinstance(device, CustomerPhysics):
             return
-        outlook, connection = self._outlook(steps), self.site.connection(ledger.carrier)
+        outlook, connection = self._outlook(steps), self.site.connection(account.carrier)
         offers = device.kind, prices, outlook(connection[1].import_price) if connection else prices
-        if ledger.carrier == "electricity":
+        if account.carrier == "electricity":
             planned_kw, least_kw = plan_electricity(*offers, outlook)
         else:
-            is_later = ledger.end_c is not None and timeline.start_of(steps[0]) > self.rig.now_s
-            start_c = ledger.end_c if is_later else device.reading("temperature_c")
-            planned_kw, ledger.end_c = plan_rooms(
+            is_later = account.end_c is not None and timeline.start_of(steps[0]) > self.rig.now_s
+            start_c = account.end_c if is_later else device.reading("temperature_c")
+            planned_kw, account.end_c = plan_rooms(
                 *offers, outlook, start_c or 0.0, timeline.step_s / HOUR_S
             )
             least_kw = 0 * planned_kw
         for step, power_kw, least in zip(
             steps, planned_kw.tolist(), least_kw.tolist(), strict=True
         ):
-            ledger.steps[step].least_kw = least
+            account.steps[step].least_kw = least
             if (
                 published
                 and device.kind.simulated_answers
                 and timeline.start_of(step) > self.rig.now_s
             ):
-                ledger.steps[step].committed_kw = power_kw
+                account.steps[step].committed_kw = power_kw
                 span_s = {"start": timeline.start_of(step), "until": timeline.start_of(step + 1)}
-                unsent = self._unsent.setdefault(ledger.name, {}).setdefault(ledger.carrier, [])
+                unsent = self._unsent.setdefault(account.name, {}).setdefault(account.carrier, [])
                 unsent.append(Commitment(**span_s, power_kw=power_kw))
 
     def _outlook(self, steps: list[int]) -> Outlook:

@@ -58,7 +58,7 @@ class BuildingPhysics(BuyerPhysics[Building]):
         returned_c = (
             sum(r.zone.count * r.flow_kg_s * r.end_c(self.coil_c) for r in rooms) / total_kg_s
         )
-        mixed_c = conditions["outdoor_c"] + building.return_air * (
+        mixed_c = conditions["outdoor_c"] + building.return_air_fraction * (
             returned_c - conditions["outdoor_c"]
         )
         coil_kw = _AIR_KJ_PER_KG_K * total_kg_s * max(mixed_c - self.coil_c, 0.0) / building.cop
@@ -82,7 +82,7 @@ class BuildingPhysics(BuyerPhysics[Building]):
         heat_kw = inertia * self.readings[building.key(name, "temperature_c")]
         heat_kw += zone.loss_kw_per_k * outside["outdoor_c"] + zone.person_heat_kw * people
         heat_kw += zone.window_m2 * zone.solar_gain * outside["irradiance_w_m2"] / 1000
-        heat_kw += zone.plug_heat * now("plug_kw") + zone.lamp_heat * lamp_kw
+        heat_kw += zone.plug_heat_fraction * now("plug_kw") + zone.lamp_heat_fraction * lamp_kw
         breath = people * zone.person_co2_l_per_min / 60 * _AIR_KG_PER_M3 * 1000
         room_ppm = zone.maximum_co2_ppm - self.readings[building.key(name, "co2_ppm")]
         excess = breath - self._air_kg_s(zone) * room_ppm
@@ -140,7 +140,7 @@ class BuildingPhysics(BuyerPhysics[Building]):
 
     def _mixed_ppm(self) -> float:
         outdoor_ppm = self.kind.outdoor_co2_ppm
-        return outdoor_ppm + self.kind.return_air * (self._returned_ppm - outdoor_ppm)
+        return outdoor_ppm + self.kind.return_air_fraction * (self._returned_ppm - outdoor_ppm)
 
     def _air_kg_s(self, zone: BuildingZone) -> float:
         """Its air, spread over the tick."""

@@ -60,7 +60,7 @@ DAY = {
 BAND = {
     "minimum_price": {"series": "price", "scale": 0.6},
     "maximum_price": {"series": "price", "scale": 1.5},
-    "average_price": 0.2,
+    "maximum_average_price": 0.2,
 }
 
 

@@ -12,7 +12,7 @@ def replay(building, value, coil_c, flows_kg_s):
 
     Returns temperatures and CO₂ as (zone, hour), and the power.
     """
-    zones, back = list(building.zones.values()), building.return_air
+    zones, back = list(building.zones.values()), building.return_air_fraction
 
     def each(key):
         return np.array([getattr(zone, key) for zone in zones], float)
@@ -24,8 +24,10 @@ def replay(building, value, coil_c, flows_kg_s):
     daylight_lux = np.outer(value(building.illuminance_lux), each("daylight_factor"))
     lamp_kw = each("lamp_kw_per_lux") * np.maximum(hourly("required_lux") - daylight_lux, 0)
     people, plug_kw, count = hourly("people"), hourly("plug_kw"), each("count")
-    gains_kw = np.outer(sun, each("window_m2") * each("solar_gain")) + each("lamp_heat") * lamp_kw
-    gains_kw += each("plug_heat") * plug_kw + each("person_heat_kw") * people
+    gains_kw = (
+        np.outer(sun, each("window_m2") * each("solar_gain")) + each("lamp_heat_fraction") * lamp_kw
+    )
+    gains_kw += each("plug_heat_fraction") * plug_kw + each("person_heat_kw") * people
     breath = people * each("person_co2_l_per_min") / 60_000 * DENSITY * 1e6
     capacity, loss, air = (
         each("capacity_kwh_per_k"),

@@ -107,7 +107,9 @@ def test_a_line_limit_caps_what_the_hub_delivers(outside, demand_kw):
 
 def test_the_average_cap_is_spent_where_it_earns_most():
     shop = SHOP | {"usual_kw": {"00:00": 20, "01:00": 28}}
-    plan = sell({"shop": shop}, [8, 8], [100, 100], carriers={"electricity": {"average_price": 4}})
+    plan = sell(
+        {"shop": shop}, [8, 8], [100, 100], carriers={"electricity": {"maximum_average_price": 4}}
+    )
     assert prices_of(plan) == approx([3, 5], abs=0.03)
     assert np.mean(prices_of(plan)) <= 4 + 1e-9
 
@@ -131,10 +133,10 @@ def test_a_reference_tariff_above_the_outside_price_counts_as_that_price():
 
 
 def test_a_cap_that_even_the_floor_breaks_is_owned_up_to():
-    rules = {"electricity": {"minimum_price": 3, "average_price": 2}}
+    rules = {"electricity": {"minimum_price": 3, "maximum_average_price": 2}}
     plan = sell({"shop": SHOP}, carriers=rules)
     assert prices_of(plan) == approx([3])
-    assert [each.code for each in plan.concessions] == ["average_price"]
+    assert [each.code for each in plan.concessions] == ["average_price_cap"]
 
 
 def test_a_fixed_tariff_is_published_as_it_is():
@@ -166,7 +168,10 @@ def test_the_replies_are_those_of_the_simulated_customer_and_no_prices_beat_the_
         "outdoor": random.uniform(0, 22, steps),
     }
     zone = ROOMS | {"initial_c": random.uniform(16, 25), "pipe_limit_kw": 14 if limited else None}
-    home = SHOP | {"discomfort": random.uniform(0.02, 0.2), "daily_minimum": random.uniform(0.7, 1)}
+    home = SHOP | {
+        "discomfort": random.uniform(0.02, 0.2),
+        "daily_minimum_fraction": random.uniform(0.7, 1),
+    }
     home |= {"zone": zone, "outside": bool(random.random() < 0.7)}
     home |= {"line_limit_kw": 21 if limited else None}
     devices = {"grid": GRID, "pv": PV, "home": home} | HEAT

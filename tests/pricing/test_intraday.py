@@ -48,7 +48,7 @@ def test_a_shortfall_is_bought_back_at_a_higher_price():
 
 
 def test_a_customer_that_needs_its_daily_minimum_sells_nothing_back():
-    _, offer = intraday(committed_kw=20, pv_kw=0, shop=SHOP | {"daily_minimum": 1.0})
+    _, offer = intraday(committed_kw=20, pv_kw=0, shop=SHOP | {"daily_minimum_fraction": 1.0})
     assert offer["power_kw"] == approx(20)
 
 

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from controller.loop.step import ControlStep
+from controller.observations import Observations
 from controller.pricing.book import Book
 from controller.strategies import make_solver
 from devices.commitments import Commitment, Commitments
@@ -30,7 +31,7 @@ DEVICES = {
     | {"recovery_efficiency": 0.8},
     "battery": {"kind": "storage", "capacity_kwh": 20, "charge_kw": 5, "discharge_kw": 5}
     | {"setpoint": "power", "end_kwh": 10},
-    "shop": SHOP | {"usual_kw": "usual", "daily_minimum": 0.5},
+    "shop": SHOP | {"usual_kw": "usual", "daily_minimum_fraction": 0.5},
     "home": SHOP | {"zone": ROOMS},
 }
 SERIES = {"pv": {"typical": 14}, "usual": {"typical": 24}, "outdoor": {"typical": 5}}
@@ -134,7 +135,7 @@ def test_a_level_that_has_drifted_far_releases_the_schedule(lost_kwh, releases):
     assert result.read("battery", "state_of_charge")[-1] == approx(0.5, abs=1e-3)
 
 
-def test_a_commitment_counts_once_and_only_between_its_price_and_its_step():
+def test_a_credible_commitment_counts_once_and_only_between_its_price_and_its_step():
     book = Book.of(
         run(1, {"shop": DEVICES["shop"] | {"simulated_answers": False}}).decisions[0].state.notes
     )
@@ -142,9 +143,11 @@ def test_a_commitment_counts_once_and_only_between_its_price_and_its_step():
     def commit(power_kw, received_s):
         period = Commitment(start=EVENING_S, until=EVENING_S + 4 * HOUR_S, power_kw=power_kw)
         message = Commitments(commitments={"electricity": [period], "cooling": [period]})
-        book.commit("shop", message, received_s, {"electricity": (0, 30)})
+        book.commit("shop", message, received_s, {"electricity": 30})
 
     commit(1, EVENING_S - 1)
+    for slip_kw in (14_000, -14):
+        commit(slip_kw, EVENING_S + 0.5 * HOUR_S)
     commit(99, EVENING_S + 1.5 * HOUR_S)
     commit(2, EVENING_S + 1.6 * HOUR_S)
     assert book.offers[0].terms["shop"]["electricity"]["committed_kw"] == [
@@ -182,6 +185,24 @@ def test_a_clock_that_leaps_ahead_and_back_changes_no_price_and_stops_none():
     ]
     assert todays_prices(result.controller.decision) == approx(todays_prices(result.decisions[0]))
     assert len(step_at(result, 3).messages["prices/home"].prices["heat"]) == 3 + 24
+
+
+def test_a_restart_with_other_steps_and_customers_keeps_the_published_prices(evening):
+    devices = {name: each for name, each in DEVICES.items() if name not in ("shop", "engine")}
+    horizon = {"step_minutes": 15, "until": "end_of_day"}
+    site = make_site(devices | {"bakery": SHOP}, **SECTIONS | {"horizon": horizon})
+    before, now_s = evening.decisions[1], EVENING_S + 2 * HOUR_S
+    decision = ControlStep(site, make_solver(site))(before.state, Observations(site), now_s)
+    assert "failed" not in {each.code for each in decision.alarms}
+    assert todays_prices(decision) == approx(todays_prices(before))
+    assert decision.plan.details["prices"]["bakery"]["electricity"] == [9] * 16
+
+
+def test_one_plan_prices_one_day_as_the_service_would(tmp_path):
+    devices = {"grid": DEVICES["grid"], "shop": SHOP}
+    site = write_site(tmp_path, devices, strategy="pricing", horizon={"hours": 30})
+    result = hubkeeper("plan", site, "--at", "2026-06-01T21:00", "--json").json
+    assert result["prices"]["shop"]["electricity"] == [9] * 3
 
 
 def test_prices_made_in_shadow_are_made_anew_when_the_site_goes_live():
@@ -231,9 +252,9 @@ def test_the_backtest_compares_profit_with_and_without_intraday_prices(tmp_path)
     result = hubkeeper(
         "backtest", site, "--from", "2026-06-01T16:00", "--to", "2026-06-02", "--json"
     ).json
-    profit, cost = result["profit"], result["cost"]
-    assert profit["with_intraday"] == approx(-cost["controller"])
-    assert -cost["foresight"] > profit["with_intraday"] > profit["without_intraday"] > -cost["idle"]
+    profit, cost = result["profit_with_intraday"], result["cost"]
+    assert result["profit"] == profit == approx(-cost["controller"])
+    assert -cost["foresight"] > profit > result["profit_without_intraday"] > -cost["idle"]
 
 
 def test_over_mqtt_prices_outlast_a_restart_and_commitments_are_confirmed(tmp_path, mosquitto):

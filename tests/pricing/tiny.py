@@ -173,7 +173,7 @@ def electric_case(seed):
         "engine": {"kind": "chp", "capacity_kw": 6, "electric_efficiency": 0.5, "fuel_price": 0.5}
         | {"recovery_efficiency": 0.5},
         "vent": {"kind": "vent", "carrier": "heat", "capacity_kw": 50},
-        "shop": customer | {"flexibility": flexibility, "daily_minimum": minimum},
+        "shop": customer | {"flexibility": flexibility, "daily_minimum_fraction": minimum},
     }
     rows = np.vstack([np.eye(STEPS), -np.eye(STEPS), -np.ones(STEPS)])
     limits = np.r_[flexibility * usual_kw, flexibility * usual_kw, (1 - minimum) * usual_kw.sum()]

@@ -17,7 +17,7 @@ pricing:
     electricity:
       minimum_price: {series: wholesale_price, scale: 0.6}
       maximum_price: {series: wholesale_price, scale: 1.3}
-      average_price: 0.05
+      maximum_average_price: 0.05
       reference_price: 0.05
       fixed_price:        # a tariff to publish in place of optimised prices
 
@@ -80,7 +80,7 @@ devices:
     outdoor_co2_ppm: 400
     minimum_coil_c: 10
     maximum_coil_c: 16
-    return_air: 0.7
+    return_air_fraction: 0.7
     cop: 3
     fan_kw: [1, 0.1, 0.03]    # 1 + 0.1·M + 0.03·M², on the total air flow M in kg/s
     pv_m2: 200

@@ -143,7 +143,7 @@ devices:
     usual_kw: residential.load_kw
     discomfort: 0.000826    # per kW² and hour away from the usual demand
     flexibility: 0.3        # it stays within ±30 % of that
-    daily_minimum: 0.7
+    daily_minimum_fraction: 0.7
     # line_limit_kw: 2000
     # simulated_discomfort: 2   # the simulated customer minds twice as much as the operator thinks
     zone:
@@ -176,7 +176,7 @@ devices:
     usual_kw: industrial.load_kw
     discomfort: 0.0006
     flexibility: 0.3
-    daily_minimum: 1.0      # it shifts its demand, but does not cut it
+    daily_minimum_fraction: 1.0      # it shifts its demand, but does not cut it
 
 mqtt:
   broker: mqtt://127.0.0.1:1883
