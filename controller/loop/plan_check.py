@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from controller.arrays import Flags, Floats
+from controller.flows import flows_kw
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from devices.errors import HubkeeperError
@@ -13,11 +14,11 @@ from devices.instants import HOUR_S
 from devices.kinds.base import Kind
 from devices.kinds.conduit import Conduit
 from devices.kinds.converter import Converter
-from devices.kinds.generator import CombinedHeatAndPower, Engine
+from devices.kinds.generator import Engine
 from devices.kinds.grid import Grid
 from devices.kinds.renewable import Renewable
 from devices.kinds.storage import Storage
-from devices.kinds.vent import Vent
+from devices.kinds.zone import Zone
 
 Quantities = Mapping[str, Floats]
 Finding = tuple[str, Flags]
@@ -47,7 +48,7 @@ def check_plan(plan: Plan, problem: Problem) -> None:
 def _findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
     for name, kind in problem.site.devices.items():
         if name not in plan.outcomes:
-            if isinstance(kind, Engine | Storage | Converter | Grid):
+            if isinstance(kind, Engine | Storage | Converter | Grid | Zone):
                 yield f"{name} is missing", np.ones(1, dtype=bool)
             continue
         quantities = plan.outcomes[name]
@@ -57,6 +58,8 @@ def _findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
                 yield f"{key} of {name} is outside {low:g} to {high:g}", outside
         if isinstance(kind, Storage):
             yield from _store_findings(name, kind, quantities, problem)
+        elif isinstance(kind, Zone):
+            yield _zone_finding(name, kind, plan.schedule[name], problem)
         elif isinstance(kind, Engine) and name not in problem.dropped_out:
             yield from _engine_findings(name, kind, quantities["power_kw"], problem)
     yield from _balance_findings(plan, problem)
@@ -86,6 +89,18 @@ def _store_findings(
     yield f"{name} leaves its range of levels", outside
 
 
+def _zone_finding(name: str, zone: Zone, means: Quantities, problem: Problem) -> Finding:
+    """On the means of the scenarios, which obey the same equation, since it is linear."""
+    temperature_c = means["temperature_c"][None]
+    net_kw = problem.expected(zone.gains_kw) + means.get("heat_kw", 0) - means.get("cooling_kw", 0)
+    steady_c = problem.expected(zone.outdoor_c) + zone.resistance_k_per_kw * net_kw
+    left = np.exp(-problem.horizon.hours / (zone.capacity_kwh_per_k * zone.resistance_k_per_kw))
+    before_c = _before(temperature_c, problem.states[name]["temperature_c"])
+    expected_c = steady_c + left * (before_c - steady_c)
+    astray = _above(temperature_c, expected_c) | _above(expected_c, temperature_c)
+    return f"the temperature of {name} does not follow from its heat and cooling", astray
+
+
 def _engine_findings(
     name: str, engine: Engine, power_kw: Floats, problem: Problem
 ) -> Iterator[Finding]:
@@ -112,38 +127,25 @@ def _balance_findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
     flows: dict[Carrier, list[Floats]] = {carrier: [] for carrier in CARRIERS}
     for name, kind in problem.site.devices.items():
         if name in plan.outcomes:
-            for carrier, flow_kw in _flows_kw(kind, plan.outcomes[name]).items():
+            for carrier, flow_kw in _planned_flows_kw(kind, plan.outcomes[name]).items():
                 flows[carrier].append(flow_kw)
     conceded = {(each.subject, each.code) for each in plan.concessions}
-    for carrier, flows_kw in flows.items():
-        supply_kw = np.sum([flow_kw.clip(min=0) for flow_kw in flows_kw], axis=0)
-        demand_kw = supply_kw - np.sum(flows_kw, axis=0)
+    for carrier, parts_kw in flows.items():
+        supply_kw = np.sum([flow_kw.clip(min=0) for flow_kw in parts_kw], axis=0)
+        demand_kw = supply_kw - np.sum(parts_kw, axis=0)
         if (f"{carrier} balance", "unmet") not in conceded:
             yield f"more {carrier} is used than supplied", _above(demand_kw, supply_kw)
         if (f"{carrier} balance", "surplus") not in conceded:
             yield f"more {carrier} is supplied than used", _above(supply_kw, demand_kw)
 
 
-def _flows_kw(kind: Kind, quantities: Quantities) -> dict[Carrier, Floats]:
+def _planned_flows_kw(kind: Kind, quantities: Quantities) -> dict[Carrier, Floats]:
     """What a device puts into each balance."""
-    match kind:
-        case Storage() | Grid():
-            return {kind.carrier: quantities["power_kw"]}
-        case Vent():
-            return {kind.carrier: -quantities["power_kw"]}
-        case Conduit():
-            return {kind.carrier: -quantities["loss_kw"]}
-        case CombinedHeatAndPower():
-            power_kw = quantities["power_kw"]
-            thermal_kw = kind.thermal_kw_per_kw * power_kw
-            return {"electricity": power_kw, kind.thermal_carrier: thermal_kw}
-        case Converter() if kind.source:
-            return {kind.product: quantities["power_kw"], kind.source: -quantities["input_kw"]}
-    signs = dict.fromkeys(kind.needs(), -1) | dict.fromkeys(kind.supplies(), 1)
-    return {
-        carrier: sign * quantities[f"{carrier}_kw" if f"{carrier}_kw" in quantities else "power_kw"]
-        for carrier, sign in signs.items()
-    }
+    if isinstance(kind, Conduit):
+        return {kind.carrier: -quantities["loss_kw"]}
+    if isinstance(kind, Engine):  # Its heat is reckoned from the nameplate, not taken on trust.
+        quantities = {"power_kw": quantities["power_kw"]}
+    return flows_kw(kind, quantities)
 
 
 def _before(values: Floats, first: float) -> Floats:

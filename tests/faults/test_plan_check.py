@@ -17,6 +17,8 @@ from devices.gateway import excess
 from tests.support.sites import HOUR_S, MONDAY_S, make_problem, make_site
 
 ENGINE = {"capacity_kw": 60, "minimum_kw": 10, "electric_efficiency": 0.35, "fuel_price": 0.1}
+ROOM = {"kind": "zone", "capacity_kwh_per_k": 5, "resistance_k_per_kw": 2, "heating_kw": 30}
+ROOM |= {"outdoor_c": 0, "minimum_c": 20, "maximum_c": 23}
 DEVICES = {
     "grid": {"kind": "grid", "import_price": 0.1, "import_limit_kw": 100},
     "house": {"kind": "load", "power_kw": 40},
@@ -57,6 +59,17 @@ def test_a_flaw_is_named_with_its_time(problem_and_plan, changes, words):
             device, key = ("battery", "level_kwh") if name == "level" else (name, "power_kw")
             outcomes[device][key] = np.array([values], float)
     with pytest.raises(UnsoundPlanError, match=words):
+        check_plan(replace(plan, outcomes=outcomes), problem)
+
+
+def test_a_room_that_is_warm_without_its_heat_is_named():
+    heater = {"kind": "electric_heater", "capacity_kw": 50, "efficiency": 1}
+    problem = make_problem({"grid": DEVICES["grid"], "heater": heater, "room": ROOM}, steps=3)
+    plan = make_solver(problem.site).plan(problem)
+    check_plan(plan, problem)
+    outcomes = copy.deepcopy(plan.outcomes)
+    outcomes["room"]["temperature_c"][:, 1:] += 0.5
+    with pytest.raises(UnsoundPlanError, match=r"temperature of room does not follow .* Mon 01:00"):
         check_plan(replace(plan, outcomes=outcomes), problem)
 
 
@@ -103,6 +116,7 @@ SITES = st.fixed_dictionaries(
         "chp": device("chp", HABITS, **ENGINE, recovery_efficiency=sized(0.3, 1)),
         "engine": device("generator", HABITS, **ENGINE),
         "roof": device("pv", capacity_kw=90, available_kw=daily(0, 90), curtailable=st.booleans()),
+        "room": device(**ROOM | {"outdoor_c": daily(-20, 35), "gains_kw": daily(0, 9)}),
         "cooler": device("vent", capacity_kw=sized(1, 50)),
         "main": device("pipe", loss_fraction=sized(0, 0.2)),
     },
