@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from itertools import islice
+from os import PathLike
+from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
+from devices.backlog import Backlog
 from devices.errors import InputError
 from devices.fields import check_identifier
 from devices.gateway import Gateway
@@ -18,7 +20,6 @@ from devices.mqtt import Broker, Link
 from devices.topics import Topics
 
 _log = logging.getLogger(__name__)
-_BACKLOG_MESSAGES = 50_000
 _RESEND_AFTER_S = 5.0
 _RESEND_MESSAGES = 200
 _METER_FRESH_S = 30.0
@@ -28,7 +29,8 @@ class Station:
     """Connects one gateway.
 
     To follow a meter it needs `meter_id`, whose telemetry it then hears, or `meter`, which gives
-    the time and the import of a reading of its own.
+    the time and the import of a reading of its own. With `backlog_file`, readings that the
+    controller has not confirmed outlast a restart.
     """
 
     def __init__(
@@ -38,6 +40,8 @@ class Station:
         site_id: str,
         device_id: str,
         meter_id: str | None = None,
+        *,
+        backlog_file: str | PathLike[str] | None = None,
         clock: Callable[[], float] = time.time,
         meter: Callable[[], tuple[float, float] | None] | None = None,
     ) -> None:
@@ -47,7 +51,7 @@ class Station:
         self._lock = threading.Lock()
         self._topics = topics = Topics(site_id)
         self._device_id = check_identifier(device_id)
-        self._backlog: dict[float, Telemetry] = {}
+        self._backlog = Backlog(Path(backlog_file) if backlog_file else None)
         self._waiting_since = time.monotonic()
         self._meter: tuple[float, float] | None = None
         self._meter_used = False
@@ -88,17 +92,17 @@ class Station:
             with self._lock:
                 self._attempt("commanded", lambda: self.gateway.leave(self._clock()))
             self.link.stop()
+            self._backlog.save()
 
     def report(self) -> None:
         """Send what the gateway has sampled, and again what has long gone unconfirmed."""
         self.resend()
         if telemetry := self.gateway.report(self._clock()):
             with self._lock:
+                self._backlog.save()  # What has gone unconfirmed since the last report.
                 if not self._backlog:
                     self._waiting_since = time.monotonic()
-                self._backlog[telemetry.time] = telemetry
-                if len(self._backlog) > _BACKLOG_MESSAGES:
-                    del self._backlog[next(iter(self._backlog))]
+                self._backlog.add(telemetry)
             self._send(telemetry)
 
     def resend(self, patience_s: float = _RESEND_AFTER_S) -> None:
@@ -110,9 +114,7 @@ class Station:
                 return
             self._waiting_since = time.monotonic()
             # Those from before our clock was set back are refused, and would bar the rest.
-            latest_s = self._clock() + CLOCK_TOLERANCE_S
-            sendable = (each for each in self._backlog.values() if each.time <= latest_s)
-            oldest = list(islice(sendable, _RESEND_MESSAGES))
+            oldest = self._backlog.first(_RESEND_MESSAGES, self._clock() + CLOCK_TOLERANCE_S)
         for telemetry in oldest:
             self._send(telemetry)
 
@@ -158,16 +160,12 @@ class Station:
         self.answered_id = ack.id
 
     def _on_stored(self, payload: Payload) -> None:
-        oldest = next(iter(self._backlog), None)
-        stored = decode(Stored, payload)
-        for time_s in stored.times:
-            self._backlog.pop(time_s, None)
+        first_s, stored, now_s = self._backlog.first_s, decode(Stored, payload), self._clock()
+        self._backlog.remove(stored.times)
         # The controller agrees with our clock, so what we stamped ahead of it was stamped wrongly.
-        now_s = self._clock()
-        if abs(stored.until - now_s) < CLOCK_TOLERANCE_S < (oldest or 0) - now_s:
-            latest_s = now_s + CLOCK_TOLERANCE_S
-            self._backlog = {at: each for at, each in self._backlog.items() if at <= latest_s}
-        if oldest not in self._backlog:
+        if abs(stored.until - now_s) < CLOCK_TOLERANCE_S < (first_s or 0) - now_s:
+            self._backlog.remove_after(now_s + CLOCK_TOLERANCE_S)
+        if first_s is None or first_s != self._backlog.first_s:
             self._waiting_since = time.monotonic()
 
     def _on_meter(self, payload: Payload) -> None:

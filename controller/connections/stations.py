@@ -79,7 +79,10 @@ def run_stations(
         meter_id = connection[0] if connection and gateway.kind.limits() else None
         meter = meters.get(meter_id or "")
         heard_id = None if meter else meter_id
-        stations.append(Station(gateway, broker, site.id, name, heard_id, meter=meter))
+        file = (site.directory / site.history.file).parent / "backlog" / f"{name}.db"
+        stations.append(
+            Station(gateway, broker, site.id, name, heard_id, backlog_file=file, meter=meter)
+        )
     ending, settings = threading.Event(), site.connections
     with ThreadPoolExecutor(len(stations)) as pool:
         runs = [pool.submit(each.run, ending, report_s=settings.report_s) for each in stations]

@@ -5,8 +5,9 @@ import time
 import pytest
 
 from devices import Gateway, parse_kind
+from devices.backlog import Backlog
 from devices.instants import to_seconds
-from devices.messages import Entry, Setpoint
+from devices.messages import Entry, Setpoint, Telemetry
 from tests.support.live import BATTERY, Bench, stationed
 from tests.support.servers import wait_until
 from tests.support.sites import HOUR_S, MONDAY_S
@@ -147,6 +148,35 @@ def test_a_reading_is_sent_until_it_is_confirmed(mosquitto):
             return not station.unconfirmed
 
         wait_until(confirm, "the backlog to empty")
+
+
+def test_unconfirmed_readings_outlast_a_restart_of_the_gateway(tmp_path, mosquitto):
+    def station(charge):
+        return stationed(mosquitto.url, "battery", BATTERY, battery(charge)[1], backlog_file=file)
+
+    file = tmp_path / "backlog" / "battery.db"
+    with Tap(mosquitto.url) as tap, station(0.1):
+        first = tap.wait(TELEMETRY)
+        wait_until(lambda: len(Backlog(file)), "the reading to be on disk, as a kill would find it")
+    with Tap(mosquitto.url) as tap, station(0.2):
+        assert tap.wait(TELEMETRY, lambda each: each["time"] == first["time"]) == first
+
+
+def test_a_backlog_writes_only_what_has_waited_and_goes_on_without_a_disk(tmp_path, caplog):
+    backlog, broken = Backlog(tmp_path / "backlog.db"), Backlog(tmp_path)
+    backlog.add(Telemetry(time=MONDAY_S, power_kw=1))
+    backlog.remove([MONDAY_S])
+    backlog.save()
+    assert not list(tmp_path.iterdir())
+    for each in (backlog, broken):
+        for second in range(3):
+            each.add(Telemetry(time=MONDAY_S + second, power_kw=second))
+            each.save()
+        each.remove([MONDAY_S + 1])
+        each.save()
+    for each in (Backlog(tmp_path / "backlog.db"), broken):
+        assert [telemetry.power_kw for telemetry in each.first(9, MONDAY_S + 9)] == [0, 2]
+    assert caplog.text.count("Readings wait in memory") == 1
 
 
 def test_readings_from_before_its_clock_was_set_back_bar_no_others(mosquitto):
