@@ -27,9 +27,11 @@ def rights_by_user(site: Site) -> dict[str, Rights]:
     for routine in make_routines(site):
         for topic in routine.inbound():
             roles[_party(topic)].write.add(topics.of(topic))
+            roles[_party(topic)].read.add(topics.of(topic, "receipt"))
         for topic in routine.outbound():
             roles[_party(topic)].read.add(topics.of(topic))
     roles["feed"].write = {topics.of("series", name) for name in site.series_quantities}
+    roles["feed"].read = {f"{topic}/receipt" for topic in roles["feed"].write}
     roles["viewer"].read = {topics.of(each) for each in ("plan", "alarms", "controller/status")}
     if home_assistant := site.connections.home_assistant:
         prefix = home_assistant.discovery_prefix

@@ -175,6 +175,17 @@ class SeriesUpdate(Message):
     values: list[SeriesPoint] = Field(min_length=1)
 
 
+class Receipt(Message):
+    """The answer to a series, a job or a commitment. Its sender repeats it until this comes."""
+
+    topics = ("series/<name>/receipt", "jobs/<member>/receipt", "commitments/<customer>/receipt")
+
+    sha256: str
+    """Of the payload that it answers, in hexadecimal."""
+    result: Literal["stored", "refused"]
+    reason: str | None = None
+
+
 class Clock(Message):
     """Simulated time."""
 

@@ -9,7 +9,8 @@ from typing import Any
 from controller.assets import make_assets
 from controller.forecast.forecast import make_forecast
 from controller.forecast.scenarios import central_scenario, make_scenarios
-from controller.history.restore import restore_observations, restore_state
+from controller.history.memory import last_snapshot
+from controller.history.restore import restore_observations
 from controller.history.store import History
 from controller.loop.findings import estimate_alarms
 from controller.loop.state import State
@@ -69,7 +70,7 @@ def pose_problem(
     elif (database := site.directory / site.history.file).exists():
         with closing(History(database)) as history:
             restore_observations(history, observations, at_s)
-            state = state if at else restore_state(history)
+            state = state if at else last_snapshot(history).state
     observations.outside_scenarios = told.scenarios
     for name, samples in told.columns.items():
         observations.add_outside(name, samples, at_s)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from controller.history.store import History
+from controller.observations import LETTER_DAYS
 from controller.site.services import HistorySettings
 from devices.instants import DAY_S, HOUR_S
 
@@ -18,13 +19,15 @@ _DETAILS = (
     "share",
 )
 """Every other measurement may bear on a bill."""
-_RESTATED = ("price", "series")
+_RESTATED = ("price", "retail", "series")
 """Of what these said about one time, a bill needs the last word alone."""
 _RECKONED_KEY = "retention_time_s"
 _GREATEST_ADVANCE_S = 6 * HOUR_S
 _ROWS_AT_ONCE = 2000
 
 _OLD = "SELECT id FROM records WHERE measurement = ? AND time_s < ?"
+_OLD_LETTERS = f"{_OLD} AND time_s >= ? AND json_extract(tags, '$.topic') != 'bids'"
+"""Bills rest on `retail` records and on bids, and on no other message."""
 _SUPERSEDED = """
     SELECT id FROM records AS old WHERE measurement = ? AND time_s < ? AND time_s >= ?
     AND EXISTS (
@@ -37,21 +40,27 @@ _SUPERSEDED = """
 def prune(history: History, settings: HistorySettings, now_s: float) -> Iterator[None]:
     """To be called once an hour. It yields after each piece, so that others get their turn."""
     # A clock that is set years ahead must not wipe the record, so our time follows it slowly.
-    before_s = _reckoned_s(history) or now_s
+    before_s = reckoned_s(history) or now_s
     now_s = min(now_s, before_s + _GREATEST_ADVANCE_S)
     details_s = now_s - settings.keep_days * DAY_S
     billing_s = now_s - max(settings.billing_days, settings.keep_days) * DAY_S
     for name in _measurements(history):
         yield from _delete(history, _OLD, name, details_s if name in _DETAILS else billing_s)
+    # Only the last day of what is old needs thinning out: earlier rounds have done the rest.
     for name in _RESTATED:
         yield from _delete(history, _SUPERSEDED, name, details_s, details_s - DAY_S)
+    letters_s = min(details_s, now_s - LETTER_DAYS * DAY_S)
+    yield from _delete(history, _OLD_LETTERS, "message", letters_s, letters_s - DAY_S)
     with history.transaction() as connection:
         connection.execute("DELETE FROM step_means WHERE start_s < ?", (billing_s,))
         history.keep(_RECKONED_KEY, str(max(now_s, before_s)))
 
 
-def _reckoned_s(history: History) -> float:
-    """Never before the oldest reading, or a first start in 1970 would hold it back for years."""
+def reckoned_s(history: History) -> float:
+    """The time as far as retention has followed the clock; 0 before its first round.
+
+    Never before the oldest reading, or a first start in 1970 would hold it back for years.
+    """
     with history.transaction() as connection:
         statement = "SELECT min(time_s) FROM records WHERE measurement = 'telemetry'"
         (oldest_s,) = connection.execute(statement).fetchone()

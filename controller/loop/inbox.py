@@ -1,56 +1,26 @@
-"""Takes in what arrives on MQTT: checks it, stores it, and tells the observations."""
+"""Takes in what arrives on MQTT: has it read, stores it, and notes what is refused."""
 
-import re
-import time
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
+from hashlib import sha256
 
-import numpy as np
 from paho.mqtt.client import MQTTMessage
 
-from controller.history.record import Record
-from controller.history.records import ack_record, message_record, series_records, telemetry_record
+from controller.history.records import telemetry_record
 from controller.history.store import History
 from controller.loop.clock import ServiceClock, SimulatedClock
 from controller.loop.containment import cause_of
 from controller.loop.rate_limit import MESSAGES_PER_S, RateLimit
+from controller.loop.reading import Intake, Reader
 from controller.loop.recorder import Recorder
 from controller.observations import Observations
-from controller.routines import make_routines
-from controller.series.files import check_plausible
 from controller.series.samples import Samples
-from devices.errors import InputError
-from devices.instants import DAY_S, MINUTE_S
-from devices.messages import Ack, Alarm, Clock, Payload, SeriesUpdate, Status, Telemetry, decode
+from devices.instants import MINUTE_S
+from devices.messages import Payload, Receipt
 from devices.topics import Topics
 
 _EARLY_MESSAGES = 10_000
-
-
-class Report(NamedTuple):
-    """Screened telemetry."""
-
-    device: str
-    time_s: float
-    interval_s: float | None
-    values: dict[str, float]
-
-
-@dataclass
-class Intake:
-    """What one batch of messages brought."""
-
-    reports: list[Report] = field(default_factory=list)
-    records: list[Record] = field(default_factory=list)
-    stored: dict[str, list[float]] = field(default_factory=dict)
-    """For each device, the times of the telemetry that is now on disk."""
-    alarms: dict[str, list[Alarm]] = field(default_factory=dict)
-    """For each device that answered a set-point, what is wrong with that."""
-    news: list[str] = field(default_factory=list)
-    """What calls for a new plan."""
-    clock_s: float | None = None
+_LONGEST_ANSWERED_TOPIC = 200
 
 
 class Inbox:
@@ -59,31 +29,16 @@ class Inbox:
     ) -> None:
         self.counts: Counter[str] = Counter()
         """Messages by what became of them."""
-        self.acknowledged: dict[str, str] = {}
-        """For each device, the id of the last set-point that it answered."""
+        self.reader = Reader(observations, history, clock, self.counts)
         self._observations = observations
         self._site = observations.site
         self._history = history
         self._recorder = recorder
         self._clock = clock
-        self._topics = topics = Topics(self._site.id)
-        self._device_handlers: dict[str, Callable[[str, Payload, Intake], None]] = {
-            "telemetry": self._on_telemetry,
-            "ack": self._on_ack,
-            "status": self._on_status,
-        }
-        self.subscriptions = [topics.of("devices", "+", name) for name in self._device_handlers]
-        self.subscriptions.append(topics.of("series", "+"))
-        routines = make_routines(self._site)
-        self._readers = {topic: routine for routine in routines for topic in routine.inbound()}
-        self._shapes = {t: shape for each in routines for t, shape in each.inbound().items()}
-        # By wildcard, so that a message for an unknown party raises an alarm.
-        self.subscriptions += sorted({topics.of(re.sub("/.+", "/+", t)) for t in self._shapes})
+        self._topics = Topics(self._site.id)
         self._refused: dict[str, tuple[float | None, str]] = {}
         self._early: deque[MQTTMessage] = deque(maxlen=_EARLY_MESSAGES)
         self._rate_limit = None if isinstance(clock, SimulatedClock) else RateLimit()
-        if isinstance(clock, SimulatedClock):
-            self.subscriptions.append(topics.of("clock"))
 
     def take(self, messages: Sequence[MQTTMessage]) -> Intake:
         intake, has_time = Intake(), self._clock.now_s() is not None
@@ -102,7 +57,7 @@ class Inbox:
     def take_series(self, name: str, samples: Samples) -> Intake:
         """Values that did not come by MQTT."""
         intake = Intake()
-        self._add_series(name, samples, intake)
+        self.reader.add_series(name, samples, intake)
         self._store(intake)
         return intake
 
@@ -121,25 +76,34 @@ class Inbox:
                     observations.note_latest(*report)
             self._history.add_shares(shares)
 
-        if not (intake.reports or intake.records):
+        if not (intake.reports or intake.records or intake.receipts):
             return
         if not self._recorder.write(intake.records, also=store_reports):
             intake.stored.clear()
+            intake.receipts = [each for each in intake.receipts if each[1].result == "refused"]
             for report in intake.reports:
                 if report.time_s > observations.last_heard_s(report.device):
                     observations.add_readings(*report)
 
     def _read(self, levels: list[str], payload: Payload, intake: Intake) -> None:
-        source = "/".join(levels) if self._is_known(levels) else "unknown topics"
+        source = "/".join(levels) if self.reader.is_known(levels) else "unknown topics"
         if self._rate_limit and not self._rate_limit.admits(source, len(payload)):
             self.counts["dropped"] += 1
             return
+        topic, reason = "/".join(levels), None
         try:
-            self._route(levels, payload, intake)
+            self.reader.read(levels, payload, intake)
         except Exception as error:  # Whatever one message does, the next must be read.
             self.counts["refused"] += 1
-            text = f"A message on {'/'.join(levels)[:120]} was refused: {cause_of(error)}."
+            reason = cause_of(error)
+            text = f"A message on {topic[:120]} was refused: {reason}."
             self._refused[source] = self._clock.now_s(), text
+        if len(levels) == 2 and len(topic) <= _LONGEST_ANSWERED_TOPIC:
+            digest = sha256(payload).hexdigest()
+            receipt = Receipt(
+                sha256=digest, result="refused" if reason else "stored", reason=reason
+            )
+            intake.receipts.append((topic, receipt))
 
     def refusals(self) -> dict[str, str]:
         """The last refusal of each source. It lingers, so that bad among good makes one alarm."""
@@ -158,88 +122,3 @@ class Inbox:
             source: f"Over {MESSAGES_PER_S} messages a second arrive on {source}; some are dropped."
             for source in (self._rate_limit.exceeded() if self._rate_limit else ())
         }
-
-    def _is_known(self, levels: list[str]) -> bool:
-        match levels:
-            case ["devices", device, channel]:
-                return device in self._site.devices and channel in self._device_handlers
-            case ["series", name]:
-                return name in self._site.series_quantities
-        return levels == ["clock"] or "/".join(levels) in self._shapes
-
-    def _route(self, levels: list[str], payload: Payload, intake: Intake) -> None:
-        if not self._is_known(levels):
-            if levels[-1:] != ["status"]:  # The broker retains those of devices long removed.
-                raise InputError("the site file has no such device, series or party")
-        elif levels[0] == "devices":
-            self._device_handlers[levels[2]](levels[1], payload, intake)
-        elif levels[0] == "series":
-            self._on_series(levels[1], payload, intake)
-        elif levels == ["clock"]:
-            intake.clock_s = decode(Clock, payload).time
-        else:
-            self._on_letter("/".join(levels), payload, intake)
-
-    def _on_letter(self, topic: str, payload: Payload, intake: Intake) -> None:
-        message, now_s = decode(self._shapes[topic], payload), self._clock.stamp_s()
-        if self._observations.add_letter(topic, message, now_s):
-            intake.records.append(message_record(topic, message, now_s))
-            if self._readers[topic].is_urgent(topic):
-                intake.news.append(f"a message on {topic}")
-
-    def _on_telemetry(self, device: str, payload: Payload, intake: Intake) -> None:
-        telemetry = decode(Telemetry, payload)
-        self._clock.witness(telemetry.time)
-        now_s, keep_days = self._clock.now_s() or 0.0, self._site.history.keep_days
-        # Not confirmed: the clock that is wrong may be ours.
-        if telemetry.time > now_s + self._clock.lead_s:
-            raise InputError("its time is in the future; check both clocks")
-        self._observations.forget_after(device, now_s + self._clock.lead_s)
-        # Other refusals are confirmed: sending them again would not mend them.
-        intake.stored.setdefault(device, []).append(telemetry.time)
-        if telemetry.time < now_s - keep_days * DAY_S:
-            raise InputError(f"it is over {keep_days} days old, and may have been counted before")
-        screened = self._observations.screen(device, telemetry)
-        if screened.values:
-            report = Report(device, telemetry.time, telemetry.interval_s, screened.values)
-            intake.reports.append(report)
-        if screened.refusals or not screened.values:
-            expected = ", ".join(self._site.devices[device].readings())
-            raise InputError("; ".join(screened.refusals) or f"it has none of {expected}")
-
-    def _on_ack(self, device: str, payload: Payload, intake: Intake) -> None:
-        ack = decode(Ack, payload)
-        is_repeat = self.acknowledged.get(device) == ack.id or ack.reason == "repeated"
-        self.acknowledged[device] = ack.id
-        if is_repeat:
-            return  # The first answer stands.
-        self.counts[f"setpoints_{ack.result}"] += 1
-        intake.records.append(ack_record(device, ack))
-        text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
-        alarm = Alarm(code="setpoint", subject=device, message=text, since=self._clock.stamp_s())
-        intake.alarms[f"devices/{device}/ack"] = [] if ack.result == "accepted" else [alarm]
-
-    def _on_status(self, device: str, payload: Payload, _: Intake) -> None:
-        if payload and decode(Status, payload).status == "offline":
-            self._observations.offline.add(device)
-        else:
-            self._observations.offline.discard(device)
-
-    def _on_series(self, name: str, payload: Payload, intake: Intake) -> None:
-        points = {(p.start, p.until, p.value) for p in decode(SeriesUpdate, payload).values}
-        samples = Samples(*np.array(sorted(points)).T)
-        if len(clashes := np.flatnonzero(samples.starts_s[1:] < samples.ends_s[:-1])):
-            when = self._site.timeline.local_iso(samples.starts_s[clashes[0] + 1])
-            raise InputError(f"it has two values for {when}")
-        self._add_series(name, samples, intake)
-
-    def _add_series(self, name: str, samples: Samples, intake: Intake) -> None:
-        if not len(samples):
-            return
-        check_plausible(self._site, name, samples, "its values")
-        now_s = self._clock.stamp_s()
-        fresh = self._observations.unheard(name, samples, now_s)
-        # Issued on the wall clock: a simulated one stands still between two messages.
-        intake.records += series_records(name, fresh, time.time())
-        if self._observations.add_outside(name, fresh, now_s):
-            intake.news.append(f"new values of {name}")

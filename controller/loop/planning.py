@@ -7,18 +7,17 @@ from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from controller.history.memory import Memory
 from controller.history.record import Record
 from controller.history.records import decision_records, outlook_records
-from controller.history.restore import memory_of, restore_retained, restore_state
 from controller.history.store import StorageError
 from controller.loop.containment import contained
 from controller.loop.decision import Decision
 from controller.loop.obedience import suspensions
-from controller.loop.state import State
 from controller.loop.step import ControlStep
 from controller.loop.triggers import Triggers
 from controller.planning.process import PlannerProcess
-from devices.messages import Alarm, Message
+from devices.messages import Alarm
 
 if TYPE_CHECKING:
     from controller.loop.service import Service
@@ -40,18 +39,15 @@ class Planning:
         self._service = service
         self._site = service.site
         self._shadow = service.site.control.mode == "shadow"
-        self._state = State()
-        self._retained: dict[str, Message] = {}
+        self._memory = Memory(service.site)
         self._troubles_seen: dict[str, str] | None = None
         """The devices in trouble when the last step began."""
 
     def restore(self) -> None:
         """A message that was stored may never have gone out, so all of them go out again."""
-        service = self._service
         with suppress(StorageError):
-            self._state = restore_state(service.history)
-            self._retained = restore_retained(service.history, self._site)
-        service.publisher.messages({} if self._shadow else self._retained)
+            self._memory.restore(self._service.history)
+        self._repeat_messages()
 
     def run(self, solver: PlannerProcess, stop: threading.Event) -> None:
         self.solver, step = solver, ControlStep(self._site, solver)
@@ -75,7 +71,7 @@ class Planning:
         with self._service.lock:
             if self.busy_since is not None:
                 return
-            troubles, seen = self._troubles(self._state, now_s), self._troubles_seen
+            troubles, seen = self._troubles(now_s), self._troubles_seen
             if seen is None:
                 has_waited = time.monotonic() - self._started > _FIRST_READINGS_S
                 if has_waited or not self._service.observations.dropped_out(now_s):
@@ -86,21 +82,27 @@ class Planning:
         if time.monotonic() - self.published > _ACK_PATIENCE_S:
             self._service.state_troubles("unacknowledged", self._unanswered(troubles))
 
-    def _troubles(self, state: State, now_s: float) -> dict[str, str]:
+    def _repeat_messages(self) -> None:
+        if not self._shadow:
+            self._service.publisher.messages(self._memory.retained())
+
+    def _troubles(self, now_s: float) -> dict[str, str]:
         observations, devices = self._service.observations, self._site.devices
+        disobedient = suspensions(self._memory.state, observations, now_s)
         silent = (name for name in observations.dropped_out(now_s) if devices[name].limits())
         return (
-            dict.fromkeys(suspensions(state, observations, now_s), "ignores its set-point")
+            dict.fromkeys(disobedient, "ignores its set-point")
             | dict.fromkeys(silent, "dropped out")
             | dict.fromkeys(observations.outages(now_s), "has an outage")
         )
 
     def _unanswered(self, troubles: dict[str, str]) -> dict[str, str]:
         setpoints = self.decision.setpoints if self.decision and not self._shadow else {}
+        answered = self._service.inbox.reader.acknowledged
         return {
             name: f"{name} has not acknowledged its set-point."
             for name, setpoint in setpoints.items()
-            if name not in troubles and self._service.inbox.acknowledged.get(name) != setpoint.id
+            if name not in troubles and answered.get(name) != setpoint.id
         }
 
     def _step(self, step: ControlStep, reason: str, stop: threading.Event) -> None:
@@ -114,9 +116,11 @@ class Planning:
                 for news in set(reason.split("; ")) - {"scheduled"}:
                     self.triggers.early(news)
                 return
-            self._troubles_seen = self._troubles(self._state, now_s)
+            if self._memory.turn_to(now_s):
+                self._repeat_messages()
+            self._troubles_seen = self._troubles(now_s)
             self.triggers.forget_early()
-            situation = step.assess(self._state, service.observations, now_s)
+            situation = step.assess(self._memory.state, service.observations, now_s)
         decision = step.decide(situation)
         if not stop.is_set():  # Stopping kills the solver, which is no cause for a fallback.
             self._carry_out(decision, reason)
@@ -128,13 +132,11 @@ class Planning:
         failures: list[Alarm] = []
         with contained(failures, "history", "This plan is not fully recorded", now_s):
             records += decision_records(decision, reason, self._shadow)
-        state = decision.state
+        state, sent = decision.state, decision.messages
         if self._shadow:  # Nobody got these, so nobody can be held to them later.
-            state = state.model_copy(update={"setpoints": {}, "planned_until_s": 0.0})
-        else:
-            self._retained |= decision.messages
-        service.recorder.write(records, memory_of(state, self._retained))
-        self._state, self.decision, self.published = state, decision, time.monotonic()
+            state, sent = state.without_setpoints(), {}
+        service.recorder.write(records, self._memory.remember(now_s, state, sent))
+        self.decision, self.published = decision, time.monotonic()
         self.plans += 1
         service.alarms.state("plan", decision.alarms + failures)
         service.publisher.decision(decision, reason, self._shadow)

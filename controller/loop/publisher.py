@@ -1,10 +1,10 @@
 """What the service says on MQTT."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.loop.decision import Decision
-from devices.messages import Alarm, Alarms, Message, PlanSummary, Stored
+from devices.messages import Alarm, Alarms, Message, PlanSummary, Receipt, Stored
 from devices.mqtt import Link
 from devices.topics import Topics
 
@@ -40,6 +40,10 @@ class Publisher:
                 part = times_s[first : first + _TIMES_PER_CONFIRMATION]
                 topic = self._topics.device(device, "stored")
                 self._link.publish(topic, Stored(until=max(part), times=part))
+
+    def receipts(self, receipts: Iterable[tuple[str, Receipt]]) -> None:
+        for topic, receipt in receipts:
+            self._link.publish(self._topics.of(topic, "receipt"), receipt)
 
     def retain(self, topic: str, message: Message) -> None:
         with self._lock:

@@ -43,7 +43,7 @@ class Recorder:
                         self._history.keep(key, value)
             except StorageError as error:
                 self._records += records
-                self._unsaved["written"] = "again"  # So that a retry has something to prove.
+                self._unsaved["write_probe"] = ""  # So that a retry has something to prove.
                 text = f"{error}. Control goes on, and gateways keep their readings."
                 self.troubles = self.troubles | {"disk": text}
                 return False

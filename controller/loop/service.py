@@ -3,12 +3,11 @@
 The calling thread takes in messages, a second one plans, and each sidecar has its own.
 """
 
-import logging
 import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
@@ -18,15 +17,16 @@ from controller.history.restore import restore_observations
 from controller.history.store import History, StorageError
 from controller.loop.alarms import AlarmBoard, Change
 from controller.loop.clock import ServiceClock, SimulatedClock
-from controller.loop.containment import cause_of
 from controller.loop.decision import Decision
 from controller.loop.file_watch import FileWatch
-from controller.loop.inbox import Inbox, Intake
+from controller.loop.inbox import Inbox
 from controller.loop.mailroom import Mailroom
 from controller.loop.planning import Planning
 from controller.loop.publisher import Publisher
+from controller.loop.reading import Intake
 from controller.loop.recorder import Recorder
 from controller.loop.rival import HEARTBEAT_S, refuse_rival
+from controller.loop.threads import Threads
 from controller.observations import Observations
 from controller.planning.process import PlannerProcess
 from controller.series.samples import Samples
@@ -39,11 +39,9 @@ from devices.messages import Alarm
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
 
-_log = logging.getLogger(__name__)
 _WATCH_S = 0.25
 _STALL_S = 60.0
 _SWITCH_S = 0.0005
-_SIDECAR_PAUSE_S = 10.0
 
 
 class Service:
@@ -74,7 +72,7 @@ class Service:
         self._link = Link(
             broker,
             f"{site.id}:controller",
-            self.inbox.subscriptions,
+            self.inbox.reader.subscriptions,
             self._mailroom.put,
             status_topic=topics.of("controller", "status"),
             durable=True,
@@ -84,7 +82,6 @@ class Service:
         self._restored_for_s = math.inf
         self._watched = time.monotonic()
         self._heartbeat = -math.inf
-        self._failure: BaseException | None = None
 
     @property
     def decision(self) -> Decision | None:
@@ -104,8 +101,9 @@ class Service:
             refuse_rival(self.broker, self.site.id, stop)
             self._restore()
             cleanup.callback(self._link.stop)
-            self._start_sidecars(cleanup, stop)
-            self._start_thread(cleanup, stop, partial(self.planning.run, solver, stop))
+            threads, self.sidecars = Threads(cleanup, stop), self._prepared_sidecars()
+            threads.start_sidecars(self.sidecars, self.alarms, self.clock)
+            threads.start(partial(self.planning.run, solver, stop))
             for ending in (solver.close, self.planning.triggers.close, self.clock.stop, stop.set):
                 cleanup.callback(ending)
             self.publisher.alarms(self.alarms.open)
@@ -115,8 +113,8 @@ class Service:
                 self._take_messages()
                 if time.monotonic() - self._watched >= _WATCH_S:
                     self._watch()
-        if self._failure:
-            raise HubkeeperError(f"the service stopped on an error: {self._failure!r}")
+        if threads.failure:
+            raise HubkeeperError(f"the service stopped on an error: {threads.failure!r}")
 
     def stalled(self) -> str | None:
         """Why the loop must be taken as stuck; None while it turns. It takes no lock."""
@@ -146,45 +144,13 @@ class Service:
             intake = self.inbox.take_series(name, samples)
         self._act_on(intake)
 
-    def _start_thread(
-        self, cleanup: ExitStack, stop: threading.Event, work: Callable[[], None]
-    ) -> None:
-        def guarded() -> None:
-            # A service with a dead thread would look alive and do nothing, so it ends instead.
-            try:
-                work()
-            except Exception as error:
-                _log.exception("A thread of the service failed")
-                self._failure = error
-                stop.set()
-
-        thread = threading.Thread(target=guarded)
-        thread.start()
-        cleanup.callback(thread.join)
-
-    def _start_sidecars(self, cleanup: ExitStack, stop: threading.Event) -> None:
-        """They end after the planning does, so that they still see its last decision."""
+    def _prepared_sidecars(self) -> list[Sidecar]:
         makers = [*offered_in("controller.sidecars", "SIDECAR"), *self._more_sidecars]
         every: list[Sidecar] = [make(self) for make in makers]
-        sidecars, done = [sidecar for sidecar in every if sidecar.applies()], threading.Event()
+        sidecars = [sidecar for sidecar in every if sidecar.applies()]
         for sidecar in sidecars:
             sidecar.prepare()
-        self.sidecars = sidecars
-        for sidecar in sidecars:
-            self._start_thread(cleanup, stop, partial(self._keep_running, sidecar, done))
-        cleanup.callback(done.set)
-
-    def _keep_running(self, sidecar: Sidecar, done: threading.Event) -> None:
-        name = type(sidecar).__module__.rpartition(".")[2]
-        while True:
-            try:
-                return sidecar.run(done)
-            except Exception as error:
-                text = f"The {name} thread was started again, because {cause_of(error)}."
-                alarm = Alarm(code="failed", subject=name, message=text, since=self.clock.stamp_s())
-                self.alarms.state(f"{name} thread", [alarm])
-            if done.wait(_SIDECAR_PAUSE_S):
-                return None
+        return sidecars
 
     def _restore(self) -> None:
         # Reading may be what shows up damage, so it is tried once more after the repair.
@@ -218,17 +184,18 @@ class Service:
             self._link.acknowledge(message)
         self._mailroom.hold(intake.stored)
         self.publisher.stored(self._mailroom.confirmations(in_lull=not batch))
-        self._state_alarms(intake)
+        self._answer(intake)
 
     def _act_on(self, intake: Intake) -> None:
         self._announce_news(intake)
-        self._state_alarms(intake)
+        self._answer(intake)
 
     def _announce_news(self, intake: Intake) -> None:
         for reason in intake.news:
             self.planning.on_news(reason)
 
-    def _state_alarms(self, intake: Intake) -> None:
+    def _answer(self, intake: Intake) -> None:
+        self.publisher.receipts(intake.receipts)
         for source, alarms in intake.alarms.items():
             self.alarms.state(source, alarms)
 

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, ConfigDict, JsonValue
 
 from controller.planning.problem import DeviceState
 from devices.messages import Setpoint
@@ -10,6 +10,9 @@ from devices.messages import Setpoint
 
 class State(BaseModel):
     """Stored as JSON after every step. A new field needs a default, so that old records load."""
+
+    # As `null`, one number that is not finite would make all the rest unreadable.
+    model_config = ConfigDict(ser_json_inf_nan="constants")
 
     devices: dict[str, DeviceState] = {}
     """Levels, on and off times, the month's peak: whatever each asset keeps."""
@@ -21,6 +24,9 @@ class State(BaseModel):
     """How far they rest on a plan, and not on the safe rules."""
     suspended: dict[str, float] = {}
     """The devices that are not counted on, with the time when each ignored its set-point."""
+
+    def without_setpoints(self) -> Self:
+        return self.model_copy(update={"setpoints": {}, "planned_until_s": 0.0})
 
     def with_note(self, key: str, note: JsonValue) -> Self:
         return self.model_copy(update={"notes": self.notes | {key: note}})

@@ -111,6 +111,6 @@ class HistorySettings(Section):
     file: FileName = "history.db"
     """Its path, relative to the site file."""
     keep_days: Annotated[int, Field(strict=True, ge=1, le=36500)] = 35
-    """How long single readings, set-points, forecasts, plans and alarms are kept."""
+    """How long single readings, set-points, forecasts, plans, messages and alarms are kept."""
     billing_days: Annotated[int, Field(strict=True, ge=45, le=36500)] = 1100
     """How long step means, prices, bids and commitments are kept: all that bills rest on."""

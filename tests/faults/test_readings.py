@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from hashlib import sha256
 
 import numpy as np
 import pytest
@@ -10,15 +11,17 @@ from hypothesis import strategies as st
 from paho.mqtt.client import MQTTMessage
 
 from controller.forecast.forecast import make_forecast
+from controller.history.retention import prune
 from controller.history.store import History
 from controller.loop.clock import SimulatedClock, WallClock
 from controller.loop.findings import reading_alarms
 from controller.loop.inbox import Inbox
 from controller.loop.recorder import Recorder
 from controller.observations import Observations
+from devices.instants import DAY_S
 from devices.jobs import JobRequest
 from devices.messages import MAXIMUM_PAYLOAD_BYTES
-from tests.support.live import DEVICES, small_site
+from tests.support.live import DEVICES, limit_pages, small_site
 from tests.support.sites import HOUR_S, MONDAY_S, make_site
 
 HOUSE = "devices/house/telemetry"
@@ -138,6 +141,34 @@ def test_a_reading_from_the_future_is_neither_used_nor_confirmed(desk):
     assert not desk.send(HOUSE, reading(10, ago_s=-HOUR_S)).stored
     assert "check both clocks" in desk.inbox.refusals()[HOUSE]
     assert not desk.observations.latest["house"]
+
+
+@pytest.mark.parametrize(("pruned_days_later", "is_taken"), [(0, True), (60, False)])
+def test_an_old_reading_is_refused_only_if_its_time_may_have_been_pruned(
+    tmp_path, pruned_days_later, is_taken
+):
+    """A clock that is far ahead makes every reading look old."""
+    with closing(Desk(tmp_path, now_s=MONDAY_S + 60 * DAY_S)) as desk:
+        list(prune(desk.history, desk.site.history, MONDAY_S + pruned_days_later * DAY_S))
+        assert desk.send(HOUSE, reading(10)).stored == {"house": [MONDAY_S]}
+        assert len(desk.history.records("telemetry")) == is_taken
+
+
+def test_a_series_gets_a_receipt_only_once_it_is_on_disk(desk):
+    def results(payload):
+        receipts = desk.send("series/price", payload).receipts
+        assert all(each.sha256 == sha256(payload).hexdigest() for _, each in receipts)
+        return [(topic, each.result) for topic, each in receipts]
+
+    starts_s = [MONDAY_S + hour * HOUR_S for hour in range(200)]
+    points = [{"from": each, "until": each + HOUR_S, "value": 1} for each in starts_s]
+    prices = json.dumps({"values": points}).encode()
+    limit_pages(desk.history, 1)
+    assert results(prices) == results(prices) == []
+    assert results(b"{}") == [("series/price", "refused")]
+    limit_pages(desk.history, 10**6)
+    assert results(prices) == results(prices) == [("series/price", "stored")]
+    assert len(desk.history.records("series")) == len(points)
 
 
 def test_two_prices_for_one_time_are_refused_by_name(desk):

@@ -1,16 +1,18 @@
 """A controller that was killed goes on as if it had not been."""
 
+import math
 from contextlib import closing
 
 import pytest
 
-from controller.history.restore import restore_state
+from controller.history.memory import Memory, last_snapshot
 from controller.history.store import History
+from controller.loop.state import State
 from tests.support.commands import running
-from tests.support.live import BATTERY, step
+from tests.support.live import BATTERY, iso, small_site, step
 from tests.support.servers import Mosquitto
-from tests.support.sites import HOUR_S, MONDAY_S, write_site
-from tests.support.wire import Tap
+from tests.support.sites import HOUR_S, MONDAY_S, make_site, write_site
+from tests.support.wire import Tap, serving
 
 PRICE = {"00:00": 0.5, "10:00": 0.1, "12:00": 0.02, "15:00": 0.2}
 SHIFTING = {"down_fraction": 0.5, "up_fraction": 0.5, "compensation_price": 0}
@@ -54,7 +56,7 @@ def session(site, broker, hours, letters, readings=readings):
                 tap.send(*letters[hour])
             assert step(tap, hour, **readings(hour))["status"] == "optimal"
     with closing(History(site.parent / "history.db")) as history:
-        return tap.seen, restore_state(history)
+        return tap.seen, last_snapshot(history).state
 
 
 def powers_kw(seen, name):
@@ -79,6 +81,46 @@ def test_levels_times_jobs_shifted_load_the_peak_and_bids_are_intact(tmp_path, m
     assert resumed.devices["house"]["ahead_kwh"] == -5
     assert powers_kw(after, "engine") == pytest.approx([5, 5, 0, 0])
     assert powers_kw(after, "washer") == pytest.approx([2, 2, 0, 0])
+
+
+def test_boots_with_a_wrong_date_forget_nothing(tmp_path, mosquitto):
+    next_month, decades_ago = 24 * 45 + 10, -400_000
+    site = make_site(DEVICES, tmp_path, horizon={"hours": 4}, uncertainty={"scenarios": 1})
+
+    def boot(*hours):
+        with Tap(mosquitto.url) as tap, serving(site, mosquitto.url) as service:
+            for hour in hours:
+                if hour in JOBS:
+                    tap.send(*JOBS[hour])
+                if hour in (next_month, decades_ago):  # The gateways know better.
+                    tap.send("clock", {"time": (time_s := MONDAY_S + hour * HOUR_S)})
+                    tap.wait("plan", lambda plan, time_s=time_s: plan["issued"] == iso(time_s))
+                else:
+                    step(tap, hour, **readings(hour))
+                if hour in JOBS:
+                    assert tap.wait("jobs/washer/receipt")["result"] == "stored"
+            return service.decision.state, tap.seen["bids"][-1]
+
+    # The month's peak is older than the readings that a step looks back over.
+    first = {"peak_kw": 200.0, "month": float(site.timeline.local_months(MONDAY_S))}
+    with closing(History(tmp_path / "history.db")) as history:
+        state = State(devices={"grid": first})
+        history.keep(*Memory(site).remember(MONDAY_S + 8 * HOUR_S, state, {}).popitem())
+    before, bids = boot(9, 10)
+    assert boot(next_month)[0].devices["grid"]["peak_kw"] == 0
+    after, bids_after = boot(decades_ago, 11)
+    assert after.devices["grid"]["peak_kw"] == 200
+    assert after.devices["engine"]["since_s"] == before.devices["engine"]["since_s"]
+    assert after.notes["market"] | {"open_from_s": 0} == before.notes["market"] | {"open_from_s": 0}
+    assert [job["done_s"] for job in after.notes["jobs"]["washer"]["jobs"]] == [2 * HOUR_S]
+    assert bids_after == bids
+
+
+def test_a_number_that_is_not_finite_does_not_cost_the_rest_of_the_state(tmp_path):
+    state = State(devices={"engine": {"since_s": -math.inf}, "grid": {"peak_kw": 80}})
+    with closing(History(tmp_path / "history.db")) as history:
+        history.keep(*Memory(small_site(tmp_path)).remember(MONDAY_S, state, {}).popitem())
+        assert last_snapshot(history).state == state
 
 
 def test_published_prices_and_what_was_committed_at_them_are_intact(tmp_path, mosquitto):

@@ -19,6 +19,7 @@ from tests.support.live import (
     SECTIONS,
     alarm,
     iso,
+    limit_pages,
     open_codes,
     small_site,
     step,
@@ -100,18 +101,27 @@ def test_retention_bounds_the_file_and_keeps_what_bills_rest_on(tmp_path):
         assert all(each.issued_s == each.time_s for each in old_prices), "the last word stays"
 
 
+def test_of_old_messages_only_bids_are_kept_and_of_old_retail_terms_the_last(tmp_path):
+    settings, terms = HistorySettings(keep_days=4), {"customer": "ann", "carrier": "heat"}
+    with closing(History(tmp_path / "history.db")) as history:
+        for topic in ("bids", "prices/ann", "jobs/ann"):
+            history.add([Record("message", {"topic": topic}, MONDAY_S, {"json": "{}"})])
+        history.add(Record("retail", terms, MONDAY_S, {"price": n}, MONDAY_S + n) for n in (1, 2))
+        counts = []
+        for quarter in range(20):
+            list(prune(history, settings, MONDAY_S + quarter * DAY_S / 4))
+            counts.append(len(history.records("message")))
+        assert counts == [3] * 17 + [1] * 3
+        assert history.records("message")[0].tags == {"topic": "bids"}
+        assert [each.fields for each in history.records("retail")] == [{"price": 2}]
+
+
 def test_a_clock_that_is_years_ahead_does_not_wipe_the_record(tmp_path):
     with closing(History(tmp_path / "history.db")) as history:
         history.add([record("telemetry", MONDAY_S)])
         for now_s in (MONDAY_S, MONDAY_S + 4000 * DAY_S):
             list(prune(history, HistorySettings(), now_s))
         assert history.records("telemetry")
-
-
-def limit_pages(history, pages):
-    """SQLite then fails as it does on a full disk."""
-    with history.transaction() as connection:
-        connection.execute(f"PRAGMA max_page_count = {pages}")
 
 
 def test_on_a_full_disk_control_goes_on_and_readings_are_not_confirmed(tmp_path, mosquitto):

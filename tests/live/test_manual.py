@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 
-from devices.messages import Ack, SeriesUpdate, Setpoint, Stored, Telemetry, decode
+from devices.messages import Ack, Receipt, SeriesUpdate, Setpoint, Stored, Telemetry, decode
 from tests.support.deployed import ROOT
 from tests.support.wire import Tap
 
@@ -15,7 +15,7 @@ def blocks(language):
 
 
 def test_each_message_is_valid_and_has_no_unknown_field():
-    shapes = Telemetry, Stored, Setpoint, Ack, SeriesUpdate
+    shapes = Telemetry, Stored, Setpoint, Ack, SeriesUpdate, Receipt
     for shape, text in zip(shapes, blocks("json"), strict=True):
         assert json.loads(decode(shape, text.encode()).encode()).keys() == json.loads(text).keys()
 

@@ -18,6 +18,7 @@ PREFIX = "hubkeeper/v1/test/"
 CHANNELS = ("telemetry", "ack", "status", "setpoint", "stored")
 TOPICS = [f"devices/{name}/{each}" for name in ("battery", "grid", "ann") for each in CHANNELS]
 TOPICS += [f"{kind}/{name}" for kind in ("prices", "jobs") for name in ("ann", "bob")]
+TOPICS += [f"{topic}/receipt" for topic in ("jobs/ann", "jobs/bob", "series/price")]
 TOPICS += ["series/price", "plan", "alarms", "controller/status", "clock", "bids"]
 COMMUNITY = {
     "grid": DEVICES["grid"],
@@ -68,9 +69,9 @@ def own(name, *channels):
             own("battery", "telemetry", "ack", "status"),
         ),
         ("gateway.ann", own("ann", "setpoint", "stored"), own("ann", "telemetry", "ack", "status")),
-        ("customer.ann", {"prices/ann"}, {"jobs/ann"}),
-        ("customer.bob", {"prices/bob"}, {"jobs/bob"}),
-        ("feed", set(), {"series/price"}),
+        ("customer.ann", {"prices/ann", "jobs/ann/receipt"}, {"jobs/ann"}),
+        ("customer.bob", {"prices/bob", "jobs/bob/receipt"}, {"jobs/bob"}),
+        ("feed", {"series/price/receipt"}, {"series/price"}),
         ("viewer", {"plan", "alarms", "controller/status"}, set()),
     ],
 )

@@ -79,6 +79,12 @@ def stored(directory, measurement):
         return history.records(measurement)
 
 
+def limit_pages(history, pages):
+    """SQLite then fails as it does on a full disk."""
+    with history.transaction() as connection:
+        connection.execute(f"PRAGMA max_page_count = {pages}")
+
+
 class Bench:
     """A driver that reports what it was last told."""
 
