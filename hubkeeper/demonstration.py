@@ -1,6 +1,5 @@
 """The demo: an embedded broker, the simulator in a process of its own, and the service."""
 
-import logging
 import math
 import multiprocessing
 import os
@@ -12,7 +11,6 @@ import time
 import webbrowser
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,6 @@ import iotcore
 
 from controller.loop.clock import SimulatedClock
 from controller.loop.service import Service
-from controller.planning.process import exit_with_parent
 from controller.sidecars.base import Sidecar
 from controller.sidecars.web import WebSidecar
 from controller.site.loader import load_site
@@ -29,11 +26,10 @@ from devices.errors import HubkeeperError
 from devices.instants import HOUR_S
 from devices.messages import MAXIMUM_PAYLOAD_BYTES
 from devices.mqtt import Broker
-from hubkeeper.backtesting import make_world
+from hubkeeper.demo_plant import play
 from hubkeeper.examples import write_example
-from hubkeeper.output.terminal import start_logging, stop_on_signals
 from simulator.comparison import ComparisonSidecar
-from simulator.live import LiveSimulator, Outcome
+from simulator.live import Outcome
 
 _LOOPBACK = "127.0.0.1"
 _WATCHING_SPEED = HOUR_S / 3
@@ -99,7 +95,9 @@ def _run_beside_simulator(
 ) -> Outcome:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_simulate, args=(service.site, broker, hours, theirs))
+    pace = (_WATCHING_SPEED, math.inf) if hours is None else (math.inf, hours)
+    start_s = morning_s(service.site, time.time())
+    process = context.Process(target=play, args=(service.site, broker, start_s, *pace, theirs))
     process.start()
     theirs.close()
     finished = threading.Event()
@@ -130,16 +128,3 @@ def _run_beside_simulator(
 def morning_s(site: Site, now_s: float) -> float:
     """When a demo starts: before a market's gate closes, and with the sun still to come."""
     return site.timeline.at_local_time(now_s, "06:00")
-
-
-def _simulate(site: Site, broker: Broker, hours: float | None, pipe: Connection) -> None:
-    stop = stop_on_signals()
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-    start_logging(logging.WARNING)
-    speed = _WATCHING_SPEED if hours is None else math.inf
-    start_s = morning_s(site, time.time())
-    simulator = LiveSimulator(make_world(site, None)[0], broker, speed, start_s)
-    # The result goes out before the gateways sign off, which the service would raise alarms about.
-    with simulator.connected(stop):
-        pipe.send(simulator.play(math.inf if hours is None else hours))
-        stop.wait(1.0)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 from hubkeeper import load_site
 from hubkeeper.demonstration import morning_s
 from hubkeeper.examples import write_example
@@ -18,3 +21,8 @@ def test_the_market_demo_starts_before_its_gate_closes(tmp_path):
     evening_s, gate_s = (site.timeline.parse(f"2026-06-01T{time}") for time in ("20:00", "12:00"))
     assert site.devices["market"].gate_closure == "12:00"
     assert gate_s - 12 * 3600 <= morning_s(site, evening_s) <= gate_s - 2 * 3600
+
+
+def test_the_plants_process_loads_no_pyomo_whose_semaphore_a_kill_would_leak():
+    script = "import sys, hubkeeper.cli, hubkeeper.demo_plant; sys.exit('pyomo' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
