@@ -6,10 +6,11 @@ import os
 import pkgutil
 import resource
 import sys
+import tempfile
 
 import benchmarks
 
-_NO_BENCHMARKS = ("base", "processes", "violations", "__main__")
+_NO_BENCHMARKS = ("base", "processes", "__main__")
 
 
 def report(name: str) -> None:
@@ -18,8 +19,10 @@ def report(name: str) -> None:
     print("| figure | median | range (runs) | target |\n|---|---|---|---|", flush=True)
     for figure in module.figures():
         print(figure.row(), flush=True)
-    peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"| peak memory of the benchmark's process | {peak_kb / 1024:.0f} MB | | |\n", flush=True)
+    # A peer's memory is not ours.
+    whose = [resource.RUSAGE_SELF] + [resource.RUSAGE_CHILDREN] * (name != "peers")
+    peak_kb = max(resource.getrusage(each).ru_maxrss for each in whose)
+    print(f"| peak memory of the largest process | {peak_kb / 1024:.0f} MB | | |\n", flush=True)
     os._exit(0)  # An orderly exit would wait for pools of workers, which are kept for life.
 
 
@@ -27,11 +30,13 @@ def main() -> int:
     found = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
     names = sys.argv[1:] or [name for name in found if name not in _NO_BENCHMARKS]
     failures = 0
-    for name in names:
-        process = multiprocessing.get_context("fork").Process(target=report, args=(name,))
-        process.start()
-        process.join()
-        failures += process.exitcode != 0
+    with tempfile.TemporaryDirectory(prefix="hubkeeper-") as scratch:
+        os.environ["TMPDIR"] = tempfile.tempdir = scratch  # Whatever they write goes with it.
+        for name in names:
+            process = multiprocessing.get_context("fork").Process(target=report, args=(name,))
+            process.start()
+            process.join()
+            failures += process.exitcode != 0
     return failures
 
 
