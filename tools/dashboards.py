@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from string import ascii_uppercase
 from typing import Any, Literal
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
@@ -62,7 +63,7 @@ def _panel(panel: Panel, number: int) -> Any:
             built.line_interpolation(common.LineInterpolation.STEP_AFTER)
         elif panel.look == "bars":
             built.draw_style(common.GraphDrawStyle.BARS).fill_opacity(70).interval("1h")
-    for reference, (alias, text) in zip("ABCDEF", panel.queries.items(), strict=False):
+    for reference, (alias, text) in zip(ascii_uppercase, panel.queries.items(), strict=False):
         shape: Any = "table" if panel.look == "table" else "time_series"
         built.with_target(_Query(reference, text, alias, shape))
     built.id(number).title(panel.title).description(panel.about).datasource(_SOURCE)

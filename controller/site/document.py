@@ -105,6 +105,6 @@ def read_document(path: Path) -> Document:
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise InputError(f"{path}:{line}: this is not UTF-8; save the file as UTF-8") from None
-    # Text that was copied from a web page looks right, but these spaces do not indent.
-    text = re.sub(r"(?m)^[ \u00a0]+", lambda indent: " " * len(indent[0]), text)
+    # Text that was copied from a web page looks right, but these are no spaces to YAML.
+    text = re.sub(r"(?m)(^|(?<=:))[ \u00a0]+", lambda spaces: " " * len(spaces[0]), text)
     return parse_document(text, str(path))

@@ -53,7 +53,7 @@ def build_site(
 
 def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
     """`KEY=VALUE` pairs from the command line, where each value is YAML."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals or not key.strip():

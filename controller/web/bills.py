@@ -41,15 +41,10 @@ class RunningBills:
             end_s - 1, days=1 - int(timeline.local_text(end_s - 1, "%d"))
         )
         try:
-            # Before its first plan the site was not ours to bill.
-            if not (plans := self._history.records("solve", month_s, end_s)):
-                return
-            start_s = timeline.start_of(timeline.step_of(min(plan.time_s for plan in plans)))
-            if not (ledger := Ledger.read(self._history, site, start_s, end_s)).is_empty:
-                since = timeline.local_text(start_s, "%d %b, %H:%M")
-                self._tables = [
-                    _table(site, settle(ledger), f"{site.currency}, metered since {since}")
-                ]
+            if not (ledger := Ledger.read(self._history, site, month_s, end_s)).is_empty:
+                since = timeline.local_text(ledger.steps.starts_s[0], "%d %b, %H:%M")
+                note = f"{site.currency}, metered since {since}"
+                self._tables = [_table(site, settle(ledger), note)]
         except HubkeeperError as error:
             self._tables = []
             _log.info("The page has no bills: %s", error)

@@ -128,6 +128,8 @@ def _discharging(kind: Storage, moment: Moment, limit: str) -> str:
     if moment.is_below(cost, 0):
         return f"Discharges{limit}, because it holds more than the plan has use or room for."
     if meter is None or moment.problem.is_islanded(kind.carrier):
+        if moment.is_below(moment.value(kind.carrier), cost):  # So the plan did not ask for it.
+            return f"Discharges{limit} to make up what the other sources miss of the demand."
         return f"Discharges{limit}, as its energy at {moment.price(cost)} is the cheapest left."
     way, rival = "buying costs", float(meter.import_price[0])
     if meter.power_kw[0] < -IDLE_KW and not moment.is_below(meter.export_price[0], cost):
@@ -174,8 +176,10 @@ def _engine(kind: Engine, moment: Moment) -> str:
     facts = f"{own}, and {moment.worth('electricity')}"
     hours = kind.minimum_uptime_hours if runs else kind.minimum_downtime_hours
     free_s = state["since_s"] + hours * HOUR_S
+    is_at_limit, follows = _is_at(power_kw, kind.capacity_kw), kind.meter_carrier()
     if runs and not moment.is_below(value, cost):
-        return f"Runs{' at its limit' * _is_at(power_kw, kind.capacity_kw)}, because {facts}."
+        how = f" as far as the demand for {follows} allows" * (follows != "electricity")
+        return f"Runs{' at its limit' if is_at_limit else how}, because {facts}."
     if not runs and moment.is_below(value, cost):
         return f"Is off, because {facts}."
     if bool(state["on"]) == runs and free_s > moment.plan.horizon.starts_s[0]:
@@ -183,8 +187,8 @@ def _engine(kind: Engine, moment: Moment) -> str:
         return f"Must stay {way} until {moment.clock(free_s)}, for its minimum time."
     if not runs:
         return "Is off, because the gain would not pay for a start and for its minimum load."
-    if kind.meter_carrier() != "electricity":
-        return f"Runs to follow the demand for {kind.meter_carrier()}, although {facts}."
+    if follows != "electricity":
+        return f"Runs to follow the demand for {follows}, although {facts}."
     why = "it must run" if kind.must_run else "stopping now would cost more over the plan"
     return f"Stays on because {why}, although {facts}."
 

@@ -3,6 +3,7 @@
 import datetime
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +11,12 @@ from pathlib import Path
 import pytest
 
 import hubkeeper as api
+from hubkeeper.cli import build_app
 from hubkeeper.demonstration import free_port
 from hubkeeper.examples import write_example
 from hubkeeper.output.terminal import print_json
 from tests.support.commands import hubkeeper
+from tests.support.outside import DOCS
 from tests.support.servers import LOOPBACK
 
 AT = ("--at", "2026-06-01", "--set", "horizon.hours=2")
@@ -52,6 +55,16 @@ def test_help_is_whole_and_imports_nothing_heavy():
 def test_a_bad_flag_is_named(site, command, flags, cause):
     result = hubkeeper(command, site, *flags, f"--set=mqtt.broker=mqtt://{LOOPBACK}:{free_port()}")
     assert (result.code, result.out) == (2, "") and cause in result.err
+
+
+def test_the_manual_names_every_command_and_field(site, tmp_path):
+    results = [
+        hubkeeper("backtest", site, "--from=2026-06-01", "--to=2026-06-01T01:00", "--json").json,
+        hubkeeper("plan", write_example("community", tmp_path / "c"), *AT, "--json").json,
+    ]
+    names = {command.name for command in build_app().registered_commands}.union(*results)
+    page = (DOCS / "commands.md").read_text()
+    assert len(names) > 40 and not names - set(re.findall(r"`(\w+)[ `]", page))
 
 
 def test_a_refusal_of_the_system_is_no_traceback():

@@ -95,7 +95,9 @@ def test_settings_apply_in_order_and_are_not_changed_by_it(tmp_path):
 
 
 def test_what_looks_right_is_taken_as_it_looks(tmp_path):
-    pasted = SITE.replace("  ", "\u00a0 ") + "connections:\n  home_assistant:\n"
+    pasted = (
+        SITE.replace("  ", "\u00a0 ").replace(": ", ":\u00a0") + "connections:\n  home_assistant:\n"
+    )
     assert check(tmp_path, pasted).code == 0
     assert load_site(tmp_path).connections.home_assistant
 

@@ -32,6 +32,8 @@ HEATING = {
     "pump": {"kind": "heat_pump", "capacity_kw": 9, "cop": 4},
     "rooms": {"kind": "load", "carrier": "heat", "power_kw": 5},
 }
+FOLLOWER = {"kind": "chp", "capacity_kw": 9, "electric_efficiency": 0.4, "fuel_price": 0.1}
+FOLLOWER |= {"recovery_efficiency": 1.0, "operation": "follow_thermal"}
 STARTED = {"x": {"on": 1.0, "since_s": MONDAY_S - 3600, "power_kw": 3.0}}
 
 
@@ -50,6 +52,7 @@ STARTED = {"x": {"on": 1.0, "since_s": MONDAY_S - 3600, "power_kw": 3.0}}
         ({"x": PV, "grid": GRID | {"export_price": 0.05}}, [0.3, 0.3], {}, "Gives all that the weather offers"),
         ({"x": PV, "grid": GRID | {"export_limit_kw": 0}}, [0.3, 0.3], {}, "can neither use nor export more"),
         (HEATING, [0.2, 0.2], {}, "Is off, because its heat costs 0.100 EUR/kWh, and heat is worth 0.050"),
+        ({"x": FOLLOWER, "rooms": HEATING["rooms"]}, [0.5, 0.5], {}, "Runs as far as the demand for heat allows, because"),
         (HEATING, [0.8, 0.8], {}, "Covers what cheaper sources leave"),
     ],
 )  # fmt: skip
@@ -59,6 +62,13 @@ def test_a_device_is_explained_by_prices_and_limits(devices, prices, states, sen
     plan, site = make_solver(problem.site).plan(problem), problem.site
     (command,) = make_assets(site)["x"].commands(plan, problem, 1)
     assert sentence in reason(site.devices["x"], Moment("x", plan, problem, command, {}))
+
+
+def test_a_tank_that_only_evens_out_the_demand_is_not_called_the_cheapest():
+    tank = BATTERY | {"carrier": "heat", "end_price": 0.4, "initial_kwh": 0, "charge_kw": 1}
+    problem = make_problem({"grid": GRID} | HEATING | {"tank": tank}, {"price": [0.2, 0.2]})
+    moment = Moment("tank", make_solver(problem.site).plan(problem), problem, None, {"power_kw": 2})
+    assert "what the other sources miss" in reason(problem.site.devices["tank"], moment)
 
 
 def test_the_terminal_shows_each_carriers_balance_and_a_summary(tmp_path):
