@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from controller.history.record import Record
 from controller.series.reader import Request, read_series_file
+from controller.series.samples import Samples
 from controller.series.selection import Wanted
 from controller.series.tidy import on_steps, tidy_csv
 from controller.site.series import FileFormat, parse_zone
@@ -21,6 +22,8 @@ from devices.units import dimension_of
 
 if TYPE_CHECKING:
     from controller.site.model import Site
+
+_UNIT_RATIO = 100
 
 
 def parse_format(where: Sequence[str], **flags: Any) -> FileFormat:
@@ -68,6 +71,8 @@ def load_history(
     for name, column in file.found.items():
         samples = on_steps(column)
         check_plausible(site, name, samples, str(path))
+        if not form.unit:
+            _check_size(site, name, samples, path)
         if not site.series[name].known_ahead and samples.starts_s[-1] > now_s:
             last = site.timeline.local_iso(samples.starts_s[-1])
             raise InputError(
@@ -85,6 +90,18 @@ def load_history(
         history.add(records)
     outcome.append("A controller that is running takes them at its next start.\n")
     return "\n".join(outcome), file.notes
+
+
+def _check_size(site: "Site", name: str, samples: Samples, path: Path) -> None:
+    """Watts that pass for kilowatts would spoil the forecasts for weeks."""
+    typical = site.series[name].typical
+    usual_kw = max(typical.table_values()) if typical else 0.0
+    mean_kw = float(samples.values.mean())
+    if site.series_quantities[name] == "power" and 0 < _UNIT_RATIO * usual_kw < mean_kw:
+        raise InputError(
+            f"{path}: {name} would be {mean_kw:.4g} kW on average, and is typically at most "
+            f"{usual_kw:g} kW; settle it with --unit W or --unit kW"
+        )
 
 
 def _pairs(names: Sequence[str], headers: Sequence[str]) -> list[tuple[str, str]]:

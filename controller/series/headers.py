@@ -7,6 +7,10 @@ from devices.units import parse_unit
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT_WORDS = 4
+_TIME_WORDS = (
+    r"time\w*|\w*stamp|date\w*|dat[ao]|datum|zeit\w*|tid\w*|tijd\w*|fecha|unix\w*|epoch|ts|t|utc"
+    r"|start\w*|from|at|dt|last changed|column1"
+)
 _END_WORDS = r"end\w*|ends at|until|to|till?|bis|slut\w*|fin|tot|eind\w*|he|stop|hasta"
 _START_WORDS = r"start\w*|begin\w*|from|von|fra|från|van|d[eé]but|desde"
 
@@ -19,6 +23,11 @@ def plain(text: str) -> str:
 def has_word(header: str, words: str) -> bool:
     """Whether it has one of the words, which are a regular expression. `HourUTC` has two."""
     return bool(re.search(rf"\b(?:{words})\b", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))))
+
+
+def names_times(header: str, named: str | None) -> bool:
+    """Bare numbers count as times only under such a header."""
+    return has_word(header, _TIME_WORDS) or bool(named and named.casefold() in header.casefold())
 
 
 def names_start(header: str) -> bool:

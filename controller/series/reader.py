@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.series.columns import Column, ColumnReader
 from controller.series.doubt import Advice, UnreadableError, as_flag, quoted
+from controller.series.layout import find_table
 from controller.series.samples import Samples
 from controller.series.selection import (
     Wanted,
@@ -19,7 +20,7 @@ from controller.series.selection import (
     split_scenarios,
 )
 from controller.series.sheets import MAXIMUM_BYTES, read_sheets
-from controller.series.table import Table, find_table
+from controller.series.table import Table
 from controller.series.times import read_times
 from controller.site.series import FileFormat, parse_zone
 from devices.errors import InputError

@@ -10,10 +10,17 @@ import numpy as np
 
 from controller.arrays import Flags, Floats
 from controller.series.doubt import UnreadableError, listed, quoted
-from controller.series.headers import columns_containing, has_word, names_end, names_start, plain
+from controller.series.headers import (
+    columns_containing,
+    has_word,
+    names_end,
+    names_start,
+    names_times,
+    plain,
+)
 from controller.series.periods import numbered_periods, period_columns
 from controller.series.stamps import is_clock, is_date, is_serial, parse_interval
-from controller.series.table import Table, names_times
+from controller.series.table import Table
 from controller.series.walls import Walls, read_walls
 from controller.series.zones import declared_zone, localise, offsets_beside, zone_named_in
 from controller.site.series import FileFormat, parse_zone

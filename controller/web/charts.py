@@ -152,16 +152,14 @@ def line_chart(
     x_title: str,
     unit: str,
     lines: Mapping[str, tuple[Axis, Sequence[float | None]]],
-    labels: Sequence[str] | None = None,
 ) -> Chart:
-    """Each line is its x and y values. `labels` name the points when they are pointed at."""
+    """Each line is its x and y values."""
     legend = [Key(name, nth_colour(index), "line") for index, name in enumerate(lines)]
     traces = [
         {
             "name": _text(key.name),
             "x": [_text(x) if isinstance(x, str) else x for x in xs],
             "y": _numbers(ys),
-            "text": [_text(label) for label in labels or ()],
             "mode": "lines+markers",
             "line": {"color": key.colour, "width": 2},
         }
@@ -175,7 +173,6 @@ def surface_chart(
     title: str,
     x_title: str,
     y_title: str,
-    unit: str,
     xs: Axis,
     ys: Axis,
     values: Sequence[Sequence[float | None]],
@@ -198,7 +195,7 @@ def surface_chart(
         "xaxis": plain | {"title": {"text": _text(x_title)}},
         "yaxis": plain | {"title": {"text": _text(y_title)}},
     }
-    return Chart(title, unit, {"data": [trace], "layout": layout})
+    return Chart(title, "", {"data": [trace], "layout": layout})
 
 
 def _text(text: str) -> str:

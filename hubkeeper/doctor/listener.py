@@ -1,5 +1,6 @@
 """Hears what each device reports, without the service, and what is odd about it."""
 
+import math
 import threading
 import time
 import uuid
@@ -16,6 +17,7 @@ from controller.observations import Observations
 from controller.site.model import Site
 from devices.errors import InputError
 from devices.instants import CLOCK_TOLERANCE_S, MINUTE_S
+from devices.kinds.storage import Storage
 from devices.messages import Status, Telemetry, decode
 from devices.modbus import ModbusDriver
 from devices.mqtt import Broker, Link
@@ -23,6 +25,8 @@ from devices.topics import Topics
 from hubkeeper.doctor.doubts import find_doubts
 
 _POLL_S = 0.2
+_MODBUS_EVERY_S = 2.0
+_FOLLOWING_S = 30.0
 
 
 class Listener:
@@ -39,10 +43,12 @@ class Listener:
         self.link = Link(broker, f"{site.id}:{role}", heard, self._on_message)
         self._mapped = mapped_drivers(site, broker, role)
         self._modbus: dict[str, ModbusDriver] = {}
+        self._silent_s: dict[str, float] = {}
+        """How long each device took to give its power."""
 
     def listen(self, seconds: float, stop: threading.Event, tick: Callable[[float], None]) -> None:
         """Until every device has given all that it should, or the time is up."""
-        started = time.monotonic()
+        started, polled_s = time.monotonic(), -math.inf
         with ExitStack() as cleanup:
             self.link.start()
             cleanup.callback(self.link.stop)
@@ -51,10 +57,14 @@ class Listener:
             self._modbus = modbus_drivers(self._site, self._site.connections.modbus, cleanup)
             while not stop.wait(_POLL_S) and (waited_s := time.monotonic() - started) < seconds:
                 tick(waited_s)
-                self._poll(with_modbus=round(waited_s / _POLL_S) % 10 == 1)
+                if is_due := waited_s - polled_s >= _MODBUS_EVERY_S:
+                    polled_s = waited_s
+                self._poll(with_modbus=is_due)
+                for name, latest in self.observations.latest.items():
+                    self._silent_s |= {} if "power_kw" in latest else {name: waited_s}
                 if self.link.trouble or (self.link.ready.is_set() and self._has_heard_all()):
                     break
-            self._poll(with_modbus=True)
+            self._poll(with_modbus=True)  # So that the balance is that of one moment.
 
     def devices(self, now_s: float) -> dict[str, dict[str, Any]]:
         doubts = {name: list(self._own_doubts(name, now_s)) for name in self._site.devices}
@@ -80,6 +90,13 @@ class Listener:
         explained = driver.doubts if driver else {}
         yield from self._refusals[name]
         yield from (f"{key}: {text}" for key, text in explained.items())
+        silent_s = self._silent_s.get(name, 0.0)
+        is_slow = silent_s > _FOLLOWING_S and "power_kw" in self.observations.latest[name]
+        if is_slow and self._is_followed(name):
+            yield (
+                f"its power took {silent_s:.0f} s to come, which is too slow to follow the meter; "
+                "make it report every 20 s, or give the store `setpoint: power`"
+            )
         for key in [] if self._refusals[name] else self._missing(name, now_s):
             if key in self.observations.latest[name]:
                 yield f"{key} is stale; check the gateway's clock"
@@ -89,6 +106,14 @@ class Listener:
                     wiring.readings[key].topic if wiring else self._topics.device(name, "telemetry")
                 )
                 yield f"no {key} came on {topic}"
+
+    def _is_followed(self, name: str) -> bool:
+        """Whether it is a store that follows a meter, or that meter."""
+        for store, kind in self._site.devices_of(Storage):
+            meter = self._site.connection(kind.carrier)
+            if meter and kind.setpoint == "follow" and name in (store, meter[0]):
+                return True
+        return False
 
     def _missing(self, name: str, now_s: float) -> list[str]:
         connections = self._site.connections
@@ -108,11 +133,10 @@ class Listener:
             if telemetry := mapped.readings.report(time.time()):
                 self._take(name, telemetry)
         for name, driver in self._modbus.items() if with_modbus else ():
-            if self._missing(name, time.time()):
-                try:
-                    self._take(name, Telemetry(time=time.time(), **driver.read()))
-                except OSError as error:
-                    self._refusals[name], driver.doubts = [str(error)], {}
+            try:
+                self._take(name, Telemetry(time=time.time(), **driver.read()))
+            except OSError as error:
+                self._refusals[name], driver.doubts = [str(error)], {}
 
     def _take(self, name: str, telemetry: Telemetry) -> None:
         with self._lock:

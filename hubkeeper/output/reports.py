@@ -107,7 +107,7 @@ def _sweep_chart(summary: "Summary", field: str) -> Chart:
     x_title, by = " + ".join(last[0]), ", ".join(others)
     if len(rows) > _MOST_LINES:
         xs = list(map(label, firsts))
-        return surface_chart(field, x_title, by, "", xs, list(rows), list(rows.values()))
+        return surface_chart(field, x_title, by, xs, list(rows), list(rows.values()))
     order = np.argsort(firsts) if is_numeric else range(len(firsts))
     axis: Axis = [firsts[i] for i in order] if is_numeric else list(map(label, firsts))
     lines = {name: (axis, [row[i] for i in order]) for name, row in rows.items()}

@@ -64,6 +64,25 @@ def test_each_mistake_is_doubted(tmp_path, mosquitto, device, wrong, doubt):
     assert not result["ok"] and doubt in " ".join(result["devices"][device]["doubts"])
 
 
+@pytest.mark.parametrize(("setpoint", "is_doubted"), [("follow", True), ("power", False)])
+def test_a_meter_too_slow_to_follow_is_doubted(
+    tmp_path, mosquitto, monkeypatch, setpoint, is_doubted
+):
+    monkeypatch.setattr("hubkeeper.doctor.listener._FOLLOWING_S", 0.1)
+    site, ticks = load_site(home_site(tmp_path), {"devices.battery.setpoint": setpoint}), []
+
+    def report_late(waited_s):
+        ticks.append(waited_s)
+        for name, readings in SOUND.items() if len(ticks) > 1 else ():
+            message = json.dumps({"time": time.time()} | readings)
+            gateways.say(f"hubkeeper/v1/home/devices/{name}/telemetry", message)
+
+    with Outsider(mosquitto.url) as gateways:
+        result = examine(site, Broker.from_url(mosquitto.url), 30, threading.Event(), report_late)
+    doubted = {name for name, each in result["devices"].items() if "too slow" in str(each)}
+    assert doubted == ({"grid", "battery"} if is_doubted else set())
+
+
 def test_mapped_devices_are_heard_without_the_service_and_told_nothing(tmp_path, mosquitto):
     def publish():
         outsider.say("battery/state", '{"dc": 1}')

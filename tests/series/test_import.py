@@ -165,6 +165,14 @@ def test_past_readings_make_the_first_forecast_good(tmp_path):
     assert planned_load_kw(site) == pytest.approx([7] * 24, rel=0.02)
 
 
+def test_watts_with_no_unit_are_kept_out_of_the_history(tmp_path):
+    (path := tmp_path / "past.csv").write_text("time,Power\n2024-06-01T00:00Z,900")
+    flags = ("--column=Power", "--as=house", "--into", write_site(tmp_path, DEVICES, series=SERIES))
+    assert "settle it with --unit W" in hubkeeper("import", path, *flags).err
+    assert not (tmp_path / "history.db").exists()
+    assert hubkeeper("import", path, *flags, "--unit=kW").code == 0
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
