@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -30,6 +30,7 @@ class Broker:
 
     host: str
     port: int = 1883
+    _: KW_ONLY
     tls: bool = False
     username: str | None = None
     password: str | None = field(default=None, repr=False)
@@ -49,7 +50,7 @@ class Broker:
         if parts.scheme not in _PORT_BY_SCHEME or not parts.hostname or parts.query:
             # It is not repeated back, since it may hold a secret.
             raise InputError("write the broker's address as mqtt://HOST:PORT or mqtts://HOST:PORT")
-        return cls(parts.hostname, port, parts.scheme == "mqtts", **credentials)
+        return cls(parts.hostname, port, tls=parts.scheme == "mqtts", **credentials)
 
 
 class Will(NamedTuple):
@@ -140,8 +141,8 @@ class Link:
         if self._status_topic:
             self.publish(self._status_topic, Status(status="online"), retain=True)
 
-    def acknowledge(self, message: MQTTMessage) -> None:
-        self._client.ack(message.mid, message.qos)
+    def acknowledge(self, message_id: int, qos: int) -> None:
+        self._client.ack(message_id, qos)
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
         if reason.is_failure:

@@ -39,8 +39,8 @@ class Station:
         broker: Broker,
         site_id: str,
         device_id: str,
-        meter_id: str | None = None,
         *,
+        meter_id: str | None = None,
         backlog_file: str | PathLike[str] | None = None,
         clock: Callable[[], float] = time.time,
         meter: Callable[[], tuple[float, float] | None] | None = None,
@@ -76,7 +76,7 @@ class Station:
     def unconfirmed(self) -> int:
         return len(self._backlog)
 
-    def run(self, stop: threading.Event, cycle_s: float = 1.0, report_s: float = 10.0) -> None:
+    def run(self, stop: threading.Event, *, cycle_s: float = 1.0, report_s: float = 10.0) -> None:
         """Drive the device until `stop` is set, with or without the broker."""
         self.link.start()
         sampled = reported = time.monotonic()

@@ -81,7 +81,9 @@ def run_stations(
         heard_id = None if meter else meter_id
         file = (site.directory / site.history.file).parent / "backlog" / f"{name}.db"
         stations.append(
-            Station(gateway, broker, site.id, name, heard_id, backlog_file=file, meter=meter)
+            Station(
+                gateway, broker, site.id, name, meter_id=heard_id, backlog_file=file, meter=meter
+            )
         )
     ending, settings = threading.Event(), site.connections
     with ThreadPoolExecutor(len(stations)) as pool:

@@ -4,12 +4,11 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from hashlib import sha256
 
-from paho.mqtt.client import MQTTMessage
-
 from controller.history.records import telemetry_record
 from controller.history.store import History
 from controller.loop.clock import ServiceClock, SimulatedClock
 from controller.loop.containment import cause_of
+from controller.loop.mailroom import Arrival
 from controller.loop.rate_limit import MESSAGES_PER_S, RateLimit
 from controller.loop.reading import Intake, Reader
 from controller.loop.recorder import Recorder
@@ -37,10 +36,10 @@ class Inbox:
         self._clock = clock
         self._topics = Topics(self._site.id)
         self._refused: dict[str, tuple[float | None, str]] = {}
-        self._early: deque[MQTTMessage] = deque(maxlen=_EARLY_MESSAGES)
+        self._early: deque[Arrival] = deque(maxlen=_EARLY_MESSAGES)
         self._rate_limit = None if isinstance(clock, SimulatedClock) else RateLimit()
 
-    def take(self, messages: Sequence[MQTTMessage]) -> Intake:
+    def take(self, messages: Sequence[Arrival]) -> Intake:
         intake, has_time = Intake(), self._clock.now_s() is not None
         if has_time and self._early:
             messages = [*self._early, *messages]

@@ -4,8 +4,11 @@ import queue
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
+
+from devices.messages import Payload
 
 _BATCH_MESSAGES = 2000
 _QUEUE_BYTES = 32 * 1024 * 1024
@@ -14,9 +17,18 @@ _LULL_S = 0.005
 _LONGEST_HOLD_S = 2.0
 
 
+class Arrival(NamedTuple):
+    """What we need of paho's message, which with its lock would be ten times the size."""
+
+    topic: str
+    payload: Payload
+    mid: int
+    qos: int
+
+
 class Mailroom:
     def __init__(self) -> None:
-        self._queue: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         # Two counters, so that each has one thread that writes it.
         self._bytes_in = self._bytes_out = 0
         self._stored: dict[str, list[float]] = {}
@@ -25,10 +37,11 @@ class Mailroom:
     def put(self, message: MQTTMessage) -> None:
         """The broker holds back QoS 1 while we are behind. Nothing holds back QoS 0."""
         if message.qos or self._bytes_in - self._bytes_out < _QUEUE_BYTES:
-            self._bytes_in += _size(message)
-            self._queue.put(message)
+            arrival = Arrival(message.topic, message.payload, message.mid, message.qos)
+            self._bytes_in += _size(arrival)
+            self._queue.put(arrival)
 
-    def batch(self, patience_s: float) -> list[MQTTMessage]:
+    def batch(self, patience_s: float) -> list[Arrival]:
         messages = []
         with suppress(queue.Empty):
             messages.append(self._queue.get(timeout=_LULL_S if self._stored else patience_s))
@@ -51,5 +64,5 @@ class Mailroom:
         return due
 
 
-def _size(message: MQTTMessage) -> int:
+def _size(message: Arrival) -> int:
     return _BYTES_PER_MESSAGE + len(message.payload)

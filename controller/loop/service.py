@@ -3,6 +3,7 @@
 The calling thread takes in messages, a second one plans, and each sidecar has its own.
 """
 
+import gc
 import math
 import sys
 import threading
@@ -106,6 +107,8 @@ class Service:
             threads.start(partial(self.planning.run, solver, stop))
             for ending in (solver.close, self.planning.triggers.close, self.clock.stop, stop.set):
                 cleanup.callback(ending)
+            gc.freeze()  # Or each full collection would look through all the modules again.
+            cleanup.callback(gc.unfreeze)
             self.publisher.alarms(self.alarms.open)
             self._link.start()
             self.clock.start(self.planning.triggers.scheduled)
@@ -181,7 +184,7 @@ class Service:
                 self._read_files()
             self._announce_news(intake)
         for message in batch:
-            self._link.acknowledge(message)
+            self._link.acknowledge(message.mid, message.qos)
         self._mailroom.hold(intake.stored)
         self.publisher.stored(self._mailroom.confirmations(in_lull=not batch))
         self._answer(intake)

@@ -97,7 +97,9 @@ def test_each_party_has_its_own_topics_and_no_others(hub, role, reads, writes):
 
 @pytest.mark.parametrize(("user", "password"), [(None, None), ("test.controller", "wrong")])
 def test_without_a_password_there_is_no_way_in(hub, user, password):
-    link = Link(Broker(LOOPBACK, hub[0].port, False, user, password), "stranger", [], print)
+    link = Link(
+        Broker(LOOPBACK, hub[0].port, username=user, password=password), "stranger", [], print
+    )
     link.start()
     assert "refused the connection" in wait_until(lambda: link.trouble, "the refusal")
     link.stop()

@@ -107,7 +107,9 @@ def stationed(url, name, nameplate, driver, **options):
         Gateway(parse_kind(nameplate), driver), Broker.from_url(url), "test", name, **options
     )
     stop = threading.Event()
-    thread = threading.Thread(target=station.run, args=(stop, 0.02, 0.1))
+    thread = threading.Thread(
+        target=station.run, args=[stop], kwargs={"cycle_s": 0.02, "report_s": 0.1}
+    )
     thread.start()
     try:
         yield station
