@@ -90,7 +90,7 @@ class Subgroups:
         """Its work grows with the subgroup, and hardly with the whole."""
         whole, weights = self._whole, np.append(group, 1.0 if group.all() else self._shares @ group)
         columns = np.sort(_entries(self._columns_by_owner, np.flatnonzero(weights))[0])
-        has, place = weights[self._owners.columns[columns]], np.full(len(whole), -1, np.int32)
+        has, place = weights[self._owners.columns[columns]], np.full(len(whole), -1)
         place[columns] = np.arange(len(columns))
         squares = place[whole.squares]
         pairs = np.c_[place[whole.exclusive[:, :2]], whole.exclusive[:, 2]]
@@ -105,7 +105,7 @@ class Subgroups:
             headroom = place[self.headroom]
             lower[headroom] = upper[headroom] = weights @ self._room(weights)
         rows, constraints = self._rows(columns, stretch, weights)
-        costs, squares = self._costs[columns] * stretch, squares.astype(np.int64)
+        costs = self._costs[columns] * stretch
         program = Program(costs, 0.0, lower, upper, integer, constraints, pairs, squares)
         return Subgroup(program, columns, rows, stretch, weights)
 
@@ -115,14 +115,11 @@ class Subgroups:
         kept = np.flatnonzero(weights[owners.rows[in_rows]])
         kept = kept[np.argsort(in_rows[kept], kind="stable")]
         rows, lengths = np.unique(in_rows[kept], return_counts=True)
-        in_rows, whose, constants = _entries(owners.row_constants, present)
-        constants = np.bincount(in_rows, constants * weights[present][whose], len(owners.rows))[
-            rows
-        ]
+        at, whose, terms = _entries(owners.row_constants, present)
+        constants = np.bincount(at, terms * weights[present][whose], len(owners.rows))[rows]
         has = weights[owners.rows[rows]]
-        lower, upper = (
-            ends[rows] * has - constants for ends in (owners.row_lower, owners.row_upper)
-        )
+        lower = owners.row_lower[rows] * has - constants
+        upper = owners.row_upper[rows] * has - constants
         return rows, Rows(lengths, places[kept], (values * stretch[places])[kept], lower, upper)
 
     def _room(self, weights: Floats) -> Floats:

@@ -69,13 +69,15 @@ class Ledger:
         timeline, columns = self.site.timeline, len(self.steps) + 1
         for share in shares:
             first = timeline.step_of(share.start_s) - self.steps.first_step + 1
+            if not 0 <= first < columns:
+                continue
+            if (sums := self._sums.get((share.device, share.reading))) is None:
+                sums = self._sums[share.device, share.reading] = np.zeros((2, columns))
             # It covers several steps if it was stored while the site's steps were longer.
             count = max(round(share.seconds / timeline.step_s), 1)
-            if 0 <= first < columns:
-                if (key := (share.device, share.reading)) not in self._sums:
-                    self._sums[key] = np.zeros((2, columns))
-                sums = self._sums[key][:, first : first + count]
-                sums += np.array([[share.value], [1.0]]) * share.seconds / count
+            for column in range(first, min(first + count, columns)):
+                sums[0, column] += share.value * share.seconds / count
+                sums[1, column] += share.seconds / count
 
     def enter(self, records: Iterable[Record]) -> None:
         """Keep those that bind somebody."""

@@ -288,6 +288,11 @@ def test_over_mqtt_prices_outlast_a_restart_and_commitments_are_confirmed(tmp_pa
         9,
         intraday["price"],
     )
+    file = write_site(tmp_path, devices, **SECTIONS | {"series": {"pv": {"typical": 14}}})
+    period = "--from", iso(EVENING_S), "--to", iso(EVENING_S + HOUR_S)
+    shop, _ = hubkeeper("settle", file, *period, "--json").json["statements"]
+    assert [line["item"] for line in shop["lines"]] == ["electricity_day_ahead"]
+    assert shop["bill"] == approx(10 * first[0]["price"], abs=0.01)
 
 
 def test_the_demo_runs_both_stages_over_mqtt():
