@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.arrays import Floats
@@ -81,23 +82,30 @@ class BuildingModel:
         if index == 0:
             equations.report("air_flow_kg_s", lambda t: flow[t])
         self._flows_kg_s.append(flow)
-        mixed_kw_per_kg_s = self._given(lambda n: AIR_KJ_PER_KG_K * n.mixed_lift_k[index])
-        tangent_kw = self._given(
-            lambda n: (
-                AIR_KJ_PER_KG_K
-                * n.at.air_flow_kg_s[index]
-                * (kind.return_air_fraction * n.at.temperature_c[index] - n.at.coil_c)
-            )
-        )
-        coil_kw = [
-            mixed_kw_per_kg_s[t] * flow[t]
-            + air_kw_per_k[t] * (kind.return_air_fraction * temperature_c[t] - coil_c[t])
-            - tangent_kw[t]
-            for t in equations.steps
-        ]
+        coil_kw = self._coil_load(index, flow, temperature_c, air_kw_per_k)
         return tuple(
             [zone.count * each[t] for t in equations.steps] for each in (flow, coil_kw, light_kw)
         )
+
+    def _coil_load(
+        self, index: int, flow: Variable, temperature_c: list[Expression], air_kw_per_k: Variable
+    ) -> list[Expression]:
+        """The heat that the coil takes from one zone's supply air."""
+        returned = self._kind.return_air_fraction
+
+        def at_tangent_kw(numbers: Linearised) -> Floats:
+            at = numbers.at
+            lift_k = returned * at.temperature_c[index] - at.coil_c
+            return np.asarray(AIR_KJ_PER_KG_K * at.air_flow_kg_s[index] * lift_k)
+
+        kw_per_kg_s = self._given(lambda n: AIR_KJ_PER_KG_K * n.mixed_lift_k[index])
+        tangent_kw = self._given(at_tangent_kw)
+        return [
+            kw_per_kg_s[t] * flow[t]
+            + air_kw_per_k[t] * (returned * temperature_c[t] - self._coil_c[t])
+            - tangent_kw[t]
+            for t in self._equations.steps
+        ]
 
     def _temperature(self, index: int, name: str) -> list[Expression]:
         equations, key = self._equations, self._kind.key

@@ -10,6 +10,7 @@ from controller.planning.extensive import extensive_form
 from controller.planning.highs import Solution
 from controller.planning.plan import Concession, Plan
 from controller.planning.problem import Problem
+from controller.planning.program import Program
 from controller.planning.template import Template
 from controller.pricing.book import Book, Column
 from controller.pricing.builder import Builder
@@ -86,12 +87,8 @@ class HourlyPlanner:
             if some
         ]
         program = builder.program()
-        choices = int(program.integer[len(form.program) :].sum())
-        is_free = (form.program.integer & (form.program.lower < form.program.upper)).any()
-        # One step's price is a small part of the horizon's money.
-        gap = problem.site.control.gap / (1 if is_free else len(problem.horizon))
-        gap = gap if is_free or choices > _MOST_EXACT_CHOICES else 1e-9
-        solution = search_pieces(program, [offer for _, offer in offers], deadline, gap)
+        prices = [offer for _, offer in offers]
+        solution = search_pieces(program, prices, deadline, self._gap(program))
         values = solution.values.copy()
         for some, offer in offers:
             for demand in some:
@@ -99,6 +96,15 @@ class HourlyPlanner:
                 demand.power_kw[0] = values[self._columns(demand, "delivered")[0, 0]]
                 values[self._columns(demand, "revenue")] = self._revenue(demand)
         return self._read(replace(solution, values=values), demands, reasons)
+
+    def _gap(self, program: Program) -> float:
+        """A few choices among pieces are made exactly, unless the plant has choices of its own."""
+        plant, gap = self._form.program, self._problem.site.control.gap
+        if (plant.integer & (plant.lower < plant.upper)).any():
+            return gap
+        is_few = program.integer[len(plant) :].sum() <= _MOST_EXACT_CHOICES
+        # One step's price is a small part of the horizon's money.
+        return 1e-9 if is_few else gap / len(self._problem.horizon)
 
     def _demand(self, name: str, carrier: Carrier, group: list[str]) -> Demand:
         """What it has committed to, or else what the day-ahead plan expected of it."""

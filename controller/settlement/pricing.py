@@ -1,7 +1,9 @@
 """Customers' statements: their meters, at the prices and commitments that they were sent."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from itertools import chain
 
 import numpy as np
 
@@ -37,20 +39,8 @@ def settle(ledger: Ledger) -> Settlement:
     infer_silent_meters(ledger, excepted=customers)
     for name, carrier, group in accounts:
         lines[name] += _lines(ledger, name, carrier, group, published[name, carrier])
-    received = defaultdict[str, list[Line]](list)
-    for line in (line for each in lines.values() for line in each):
-        received[line.item].append(line)
-    operator = [
-        Line(
-            item,
-            f"From customers: {parts[0].text[0].lower()}{parts[0].text[1:]}",
-            sum(line.energy_kwh or 0.0 for line in parts),
-            sum(line.cents or 0 for line in parts),
-        )
-        for item, parts in received.items()
-    ]
     plant = [name for name in site.devices if name not in customers]
-    operator += running_costs(ledger, plant).lines()
+    operator = _takings(lines.values()) + running_costs(ledger, plant).lines()
     estimated, statements = ledger.estimated(), []
     for name, kind in customers.items():
         # A customer is told of its own estimates and of the prices', but not of other meters'.
@@ -61,6 +51,22 @@ def settle(ledger: Ledger) -> Settlement:
     return Settlement(
         [*statements, Statement("operator", "operator", "The operator", operator, estimated)]
     )
+
+
+def _takings(statements: Iterable[list[Line]]) -> list[Line]:
+    """The customers' lines, added up by item."""
+    by_item = defaultdict[str, list[Line]](list)
+    for line in chain.from_iterable(statements):
+        by_item[line.item].append(line)
+    return [
+        Line(
+            item,
+            f"From customers: {lines[0].text.lower()}",
+            sum(line.energy_kwh or 0.0 for line in lines),
+            sum(line.cents or 0 for line in lines),
+        )
+        for item, lines in by_item.items()
+    ]
 
 
 def _lines(
