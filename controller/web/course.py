@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.arrays import Floats, Integers
+from controller.arrays import Flags, Floats, Integers
 from controller.observations import Observations
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
@@ -33,8 +33,16 @@ class Course:
 
 def planned_course(plan: Plan, problem: Problem) -> Course:
     tariffs = {key: problem.values(profile) for key, profile in _tariffs(problem.site).items()}
-    steps = plan.horizon.steps
-    return Course(steps, plan.outcomes, tariffs, plan.marginal_prices, plan.probabilities)
+    values = {
+        carrier: np.where(is_penalty(prices, problem), np.nan, prices)
+        for carrier, prices in plan.marginal_prices.items()
+    }
+    return Course(plan.horizon.steps, plan.outcomes, tariffs, values, plan.probabilities)
+
+
+def is_penalty(prices: Floats | float, problem: Problem) -> Flags:
+    """Such a price stands for a broken bound, and is not money."""
+    return np.asarray(np.abs(prices) > problem.penalty_price / 100)
 
 
 def measured_course(

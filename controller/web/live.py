@@ -68,11 +68,9 @@ class LivePage:
 
     def page(self) -> Page:
         service, site, decision = self._service, self._site, self._service.decision
-        now_s, observations, alarms = (
-            service.clock.stamp_s(),
-            service.observations,
-            service.alarms.open,
-        )
+        now_s, observations = service.clock.stamp_s(), service.observations
+        # A lost broker is the cause of all the devices' alarms, and must not be hidden below them.
+        alarms = sorted(service.alarms.open, key=lambda a: (a.subject in site.devices, a.since))
         if decision and decision.id != self._charted[0]:
             self._charted = decision.id, *self._chart(decision)
         with service.lock:

@@ -9,6 +9,7 @@ from controller.arrays import Flags, Floats
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.web import wording
+from controller.web.course import is_penalty
 from devices.fields import Carrier
 from devices.messages import Command
 from devices.profiles import Profile
@@ -82,7 +83,6 @@ class Moment:
         value = self.value(carrier, step)
         if abs(value) < _TIE * self.problem.usual_price:
             return f"{carrier} is to spare"
-        # Such a price is the penalty on a broken bound, and not money.
-        if abs(value) > self.problem.penalty_price / 100:
+        if is_penalty(value, self.problem):
             return f"{carrier} is {'short' if value > 0 else 'in surplus'}"
         return f"{carrier} is worth {self.price(value)}"

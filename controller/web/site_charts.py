@@ -30,7 +30,7 @@ _TARIFF_COLOURS = {
     "heat export": "var(--pink)",
     "cooling export": "var(--teal)",
 }
-# A peak charge or unmet demand can put a marginal price far above the chart of the others.
+# A peak charge can put a marginal price far above the chart of the others.
 _PRICE_HEADROOM = 1.6
 
 
@@ -93,7 +93,9 @@ class _Drawing:
             chart.line(name, colour, curve.mean)
             drawn.append(curve.mean)
         highest = 0.0
-        for carrier, prices in self._courses[-1].marginal_prices.items():
+        for carrier, values in self._courses[-1].marginal_prices.items():
+            if not len(prices := values[np.isfinite(values)]):
+                continue
             mean = self._curve(partial(_marginal_price, carrier)).mean
             chart.line(f"value of {carrier}", wording.CARRIER_COLOURS[carrier], mean, "dotted")
             drawn.append(np.quantile(prices, [0.2, 0.8], method="nearest"))

@@ -11,6 +11,7 @@ from controller.loop import service as service_module
 from controller.loop.clock import SimulatedClock
 from controller.loop.service import Service
 from controller.sidecars.web import WebSidecar
+from controller.web.live import LivePage
 from devices.errors import InputError
 from devices.mqtt import Broker
 from tests.support.commands import hubkeeper
@@ -53,6 +54,13 @@ def test_by_default_it_is_read_only_and_for_this_machine_alone(tmp_path):
         assert status(url, "POST") == 501 and status(f"{url}static/render.py") == 404
         tag = requests.get(f"{url}static/page.js", timeout=30).headers["ETag"]
         assert status(f"{url}static/page.js", headers={"If-None-Match": tag}) == 304
+
+
+def test_the_services_own_alarms_come_before_those_of_devices(tmp_path):
+    service = sidecar_for(tmp_path).service
+    service.state_troubles("stale", {"grid": "The meter is silent."})
+    service.state_troubles("broker", {"broker": "The broker is gone."})
+    assert LivePage(service).page().alarms[0].message == "The broker is gone."
 
 
 def test_a_token_guards_all_but_healthz(tmp_path, monkeypatch):

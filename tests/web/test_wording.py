@@ -103,6 +103,16 @@ def test_every_kind_in_the_examples_has_a_sentence_and_its_charts(example, tmp_p
     assert ("Indoor temperatures" in titles) == (example in ("multi-energy", "buildings"))
 
 
+def test_the_penalty_on_unmet_demand_is_not_drawn_as_a_price():
+    rooms = HEATING["rooms"] | {"power_kw": "heat"}
+    problem = make_problem(
+        {"grid": GRID} | HEATING | {"rooms": rooms}, {"price": [0.2] * 2, "heat": [5, 50]}
+    )
+    course = planned_course(make_solver(problem.site).plan(problem), problem)
+    (prices,) = (each for each in site_charts(problem.site, None, course) if each.title == "Prices")
+    assert [t["y"] for t in prices.figure["data"] if t["name"] == "value of heat"] == [[0.05, None]]
+
+
 def test_a_long_period_is_drawn_as_daily_means_on_the_local_clock():
     timeline = Timeline("Europe/Berlin", 60)
     starts_s = timeline.horizon(timeline.parse("2026-01-01"), timeline.parse("2027-01-01")).starts_s
