@@ -2,12 +2,14 @@
 
 import atexit
 import multiprocessing
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from controller.planning.process import exit_with_parent
 from controller.site.solving import SolvingSettings
@@ -56,6 +58,19 @@ def run_each(
             if fruitless == _FRUITLESS_ATTEMPTS:
                 raise HubkeeperError("the workers keep dying; is there enough memory?") from None
     return [results[index] for index in range(count)]
+
+
+def begin_aside(function: Callable[..., Result], *arguments: object) -> Future[Result]:
+    """In a local process of its own, while this one does other work."""
+    pool = _pool(1)
+    # The pool would pickle them in a thread, while the caller may be changing them.
+    future: Future[Result] = pool.submit(_call, pickle.dumps(partial(function, *arguments)))
+    pool.shutdown(wait=False)
+    return future
+
+
+def _call(pickled: bytes) -> Any:
+    return pickle.loads(pickled)()
 
 
 def _run_on(

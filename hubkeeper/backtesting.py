@@ -27,15 +27,18 @@ def backtest(
     end: Time | None = None,
     progress: Progress = lambda *_: None,
     report: str | os.PathLike[str] | None = None,
+    second_process: bool = False,
 ) -> dict[str, Any]:
     """Run the closed loop, and return what `hubkeeper backtest --json` prints.
 
-    `progress` is told the part that is running, the steps done, and the steps in all.
+    `progress` is told the part that is running, the steps done, and the steps in all. With
+    `second_process`, a long period's yardsticks are measured meanwhile; as with any use of
+    multiprocessing, the calling script then needs `if __name__ == "__main__"`.
     """
     page_path = None if report is None else check_report(Path(report))
     world, span_s = make_world(site, series)
     start_s, end_s = choose_period(site, span_s, start, end)
-    run = run_backtest(world, start_s, end_s, progress, keep_readings=report is not None)
+    run = run_backtest(world, start_s, end_s, progress, report is not None, second_process)
     described = describe_backtest(run, world)
     if page_path:
         from hubkeeper.output.reports import backtest_page

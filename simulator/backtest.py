@@ -1,16 +1,22 @@
 """The controller in closed loop over a period, beside its yardsticks."""
 
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from controller.arrays import Floats
+from controller.parallel import begin_aside
 from controller.progress import Progress
 from simulator.billing import bills, open_ledger
-from simulator.closed_loop import ClosedLoop, Controller, Policy, Rules
-from simulator.foresight import foresight_cost
-from simulator.plant.hub import Plant, Violation
+from simulator.closed_loop import ClosedLoop, Controller
+from simulator.plant.hub import Violation
 from simulator.step_means import StepMeans
 from simulator.world import World
+from simulator.yardsticks import Yardsticks, measure_yardsticks, play
+
+# A shorter run would end before a second process had started.
+_STEPS_WORTH_A_PROCESS = 500
 
 
 @dataclass(frozen=True)
@@ -45,46 +51,52 @@ def run_backtest(
     end_s: float,
     progress: Progress = lambda *_: None,
     keep_readings: bool = False,
+    second_process: bool = False,
 ) -> Backtest:
-    site = world.site
+    """With `second_process`, the yardsticks of a long period are measured meanwhile."""
+    site, controller = world.site, Controller(world.site)
     steps = len(site.timeline.horizon(start_s, end_s))
-    controller = Controller(site)
-    policies: dict[str, Policy | None] = {
-        "controller": controller,
-        "rule": Rules(site),
-        "idle": None,
-    }
-    findings: dict[str, Any] = {}
-    readings: dict[str, dict[str, Floats]] = {}
-    plants: dict[str, Plant] = {}
-    running_costs: dict[str, list[float]] = {name: [] for name in policies}
-    for name, policy in policies.items():
-        loop = ClosedLoop(world, start_s, policy)
-        plants[name] = loop.rig.plant
-        if policy is controller and site.community:
-            loop.ledger = open_ledger(world, start_s, end_s)
-        if keep_readings and policy is controller:
-            means = StepMeans(loop.rig.plant, steps, site.timeline.step_s // loop.rig.tick_s)
-            loop.after_tick, readings = means.note_tick, means.by_device()
-        for done, _ in enumerate(loop.run(end_s), start=1):
-            running_costs[name].append(plants[name].cost)
-            progress(name, done, steps)
-        actors = loop.actors if policy is controller else ()
-        for found in (*(actor.findings(start_s, end_s, progress) for actor in actors), bills(loop)):
-            findings |= found | {"remarks": findings.get("remarks", []) + found.get("remarks", [])}
-    progress("foresight", 0, 1)
-    costs = {name: plant.cost for name, plant in plants.items()}
-    costs["foresight"] = foresight_cost(world, start_s, end_s)
-    progress("foresight", 1, 1)
-    violations = {name: plant.violations for name, plant in plants.items()}
+    aside = None
+    if second_process and steps >= _STEPS_WORTH_A_PROCESS:
+        aside = begin_aside(measure_yardsticks, world, start_s, end_s)
+    loop, readings = ClosedLoop(world, start_s, controller), dict[str, dict[str, Floats]]()
+    if site.community:
+        loop.ledger = open_ledger(world, start_s, end_s)
+    if keep_readings:
+        means = StepMeans(loop.rig.plant, steps, site.timeline.step_s // loop.rig.tick_s)
+        loop.after_tick, readings = means.note_tick, means.by_device()
+    courses = {"controller": play("controller", loop, end_s, progress)}
+    findings = _findings(loop, start_s, end_s, progress)
+    yardsticks = _awaited(aside, progress) or measure_yardsticks(world, start_s, end_s, progress)
+    courses |= yardsticks.courses
+    costs = {name: course.running_costs[-1] for name, course in courses.items()}
     return Backtest(
         start_s,
         end_s,
         steps,
-        costs,
-        violations,
+        costs | {"foresight": yardsticks.foresight_cost},
+        {name: course.violations for name, course in courses.items()},
         controller.fallbacks,
-        running_costs,
+        {name: course.running_costs for name, course in courses.items()},
         findings,
         readings,
     )
+
+
+def _findings(loop: ClosedLoop, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+    findings: dict[str, Any] = {}
+    for found in (*(each.findings(start_s, end_s, progress) for each in loop.actors), bills(loop)):
+        findings |= found | {"remarks": findings.get("remarks", []) + found.get("remarks", [])}
+    return findings
+
+
+def _awaited(aside: Future[Yardsticks] | None, progress: Progress) -> Yardsticks | None:
+    """None if there was no second process, or it died."""
+    if aside is None:
+        return None
+    progress("yardsticks", 0, 1)
+    with suppress(BrokenExecutor):
+        yardsticks = aside.result()
+        progress("yardsticks", 1, 1)
+        return yardsticks
+    return None

@@ -17,6 +17,8 @@ from simulator.plant.grid import GridPhysics
 from simulator.plant.hub import Plant
 from simulator.plant.sensors import SimulatedDriver
 
+_MESSAGE_FAULTS, _SENSOR_FAULTS = get_args(MessageFault), get_args(SensorFault)
+
 
 class FaultSchedule:
     """Which faults are in force. It also stands between each gateway and the controller."""
@@ -48,11 +50,11 @@ class FaultSchedule:
         return [fault for fault in self._active if fault.device == device and fault.fault in names]
 
     def disturbs_messages(self, device: str) -> bool:
-        return bool(self.on(device, *get_args(MessageFault)))
+        return bool(self.on(device, *_MESSAGE_FAULTS))
 
     def carry(self, device: str, deliver: Callable[[], object]) -> None:
         """Pass on one message to or from a device: once, twice, late or never."""
-        for fault in self.on(device, *get_args(MessageFault)):
+        for fault in self.on(device, *_MESSAGE_FAULTS):
             if self.random.random() >= fault.share:
                 continue
             if fault.fault == "repeated":
@@ -91,12 +93,12 @@ class FaultyGateway(Gateway):
 
     def report(self, now_s: float) -> Telemetry | None:
         telemetry = super().report(now_s)
-        if telemetry is None:
-            return None
+        if telemetry is None or self._faults.is_empty:
+            return telemetry
         readings = dict(telemetry.readings)
         if "connected" in readings:  # A level is as at this instant, and not as in the last tick.
             readings["connected"] = float(not self._faults.on(self._name, "outage"))
-        faults = self._faults.on(self._name, *get_args(SensorFault))
+        faults = self._faults.on(self._name, *_SENSOR_FAULTS)
         for fault in faults:
             for key in [key for key in readings if fault.reading in (None, key)]:
                 self._distort(readings, key, fault)

@@ -27,8 +27,8 @@ class ZoneAsset(Asset[Zone]):
 
     def formulate(self, equations: Equations) -> None:
         zone = self.kind
-        heat_kw = equations.decide("heat_kw", upper=zone.heating_kw)
-        cooling_kw = equations.decide("cooling_kw", upper=zone.cooling_kw)
+        heat_kw = equations.decide("heat_kw", upper=zone.heating_capacity_kw)
+        cooling_kw = equations.decide("cooling_kw", upper=zone.cooling_capacity_kw)
         temperature_c = equations.decide("temperature_c", lower=-np.inf)
         retained, drift_c = equations.given(self._retained), equations.given(self._drift_c)
         k_per_kw = equations.given(lambda p: (1 - self._retained(p)) * zone.resistance_k_per_kw)
@@ -40,13 +40,13 @@ class ZoneAsset(Asset[Zone]):
 
         equations.require("temperature", balance)
         equations.report("temperature_c", lambda t: temperature_c[t])
-        if zone.heating_kw:
+        if zone.heating_capacity_kw:
             equations.supply("heat", lambda t: -heat_kw[t])
             equations.report("heat_kw", lambda t: heat_kw[t])
-        if zone.cooling_kw:
+        if zone.cooling_capacity_kw:
             equations.supply("cooling", lambda t: -cooling_kw[t])
             equations.report("cooling_kw", lambda t: cooling_kw[t])
-        if zone.heating_kw and zone.cooling_kw:
+        if zone.heating_capacity_kw and zone.cooling_capacity_kw:
             equations.exclude(heat_kw, cooling_kw)
         self._comfort(equations, temperature_c)
 

@@ -9,7 +9,7 @@ from controller.flows import flows_kw
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from devices.errors import HubkeeperError
-from devices.fields import CARRIERS, Carrier
+from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
 from devices.kinds.conduit import Conduit
@@ -36,7 +36,7 @@ class UnsoundPlanError(HubkeeperError):
 def check_plan(plan: Plan, problem: Problem) -> None:
     arrays = [values for each in plan.outcomes.values() for values in each.values()]
     arrays += [np.array([plan.objective, plan.expected_cost]), *plan.marginal_prices.values()]
-    if not all(np.isfinite(values).all() for values in arrays):
+    if not np.isfinite(np.concatenate(arrays, axis=None)).all():
         raise UnsoundPlanError("the plan holds a number that is not finite")
     for trouble, wrong in _findings(plan, problem):
         if wrong.any():
@@ -124,11 +124,11 @@ def _engine_findings(
 
 
 def _balance_findings(plan: Plan, problem: Problem) -> Iterator[Finding]:
-    flows: dict[Carrier, list[Floats]] = {carrier: [] for carrier in CARRIERS}
+    flows: dict[Carrier, list[Floats]] = {}
     for name, kind in problem.site.devices.items():
         if name in plan.outcomes:
             for carrier, flow_kw in _planned_flows_kw(kind, plan.outcomes[name]).items():
-                flows[carrier].append(flow_kw)
+                flows.setdefault(carrier, []).append(flow_kw)
     conceded = {(each.subject, each.code) for each in plan.concessions}
     for carrier, parts_kw in flows.items():
         supply_kw = np.sum([flow_kw.clip(min=0) for flow_kw in parts_kw], axis=0)
@@ -154,5 +154,8 @@ def _before(values: Floats, first: float) -> Floats:
 
 
 def _above(value: Floats | float, limit: Floats | float) -> Flags:
+    excess = np.subtract(value, limit)
+    if not (is_above := np.asarray(excess > _LEAST_TOLERANCE)).any():
+        return is_above
     size = np.minimum(np.abs(value), np.abs(limit))
-    return np.asarray(np.subtract(value, limit) > _LEAST_TOLERANCE + _RELATIVE_TOLERANCE * size)
+    return np.asarray(excess > _LEAST_TOLERANCE + _RELATIVE_TOLERANCE * size)

@@ -32,9 +32,9 @@ class Zone(Kind):
     """The upper end of the comfort band."""
     initial_c: Celsius | None = None
     """The temperature where there is no reading. The middle of the band if absent."""
-    heating_kw: NonNegative = 0.0
+    heating_capacity_kw: NonNegative = 0.0
     """The most heat that it can take."""
-    cooling_kw: NonNegative = 0.0
+    cooling_capacity_kw: NonNegative = 0.0
     """The most cooling that it can take."""
 
     @property
@@ -49,8 +49,8 @@ class Zone(Kind):
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
-        if not self.heating_kw and not self.cooling_kw:
-            raise ValueError("give heating_kw, cooling_kw or both")
+        if not self.heating_capacity_kw and not self.cooling_capacity_kw:
+            raise ValueError("give heating_capacity_kw, cooling_capacity_kw or both")
         if self.minimum_c.series or self.maximum_c.series:
             raise ValueError(
                 "minimum_c and maximum_c must be numbers or timetables, "
@@ -66,8 +66,8 @@ class Zone(Kind):
     def limits(self) -> dict[str, tuple[float, float]]:
         band_c = (min(self.minimum_c.table_values()), max(self.maximum_c.table_values()))
         return {
-            "heat_kw": (0.0, self.heating_kw),
-            "cooling_kw": (0.0, self.cooling_kw),
+            "heat_kw": (0.0, self.heating_capacity_kw),
+            "cooling_kw": (0.0, self.cooling_capacity_kw),
             "minimum_c": band_c,
             "maximum_c": band_c,
         }
@@ -78,5 +78,8 @@ class Zone(Kind):
         return Command(mode="settings", settings=settings)
 
     def needs(self) -> tuple[Carrier, ...]:
-        sizes: dict[Carrier, float] = {"heat": self.heating_kw, "cooling": self.cooling_kw}
+        sizes: dict[Carrier, float] = {
+            "heat": self.heating_capacity_kw,
+            "cooling": self.cooling_capacity_kw,
+        }
         return tuple(carrier for carrier, size_kw in sizes.items() if size_kw)

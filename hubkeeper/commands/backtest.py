@@ -1,3 +1,5 @@
+import os
+
 from hubkeeper.options import (
     AsJson,
     End,
@@ -29,8 +31,17 @@ def command(
     from hubkeeper.output.tables import print_backtest
     from hubkeeper.output.terminal import print_json, progress
 
+    has_spare_core = workers != 1 and (os.cpu_count() or 1) > 1
     with progress() as update:
-        result = backtest(site, series, start=start, end=end, progress=update, report=report)
+        result = backtest(
+            site,
+            series,
+            start=start,
+            end=end,
+            progress=update,
+            report=report,
+            second_process=has_spare_core,
+        )
     if as_json:
         print_json(result)
     else:

@@ -23,8 +23,8 @@ class ZonePhysics(Physics[Zone]):
         least_kw = (told.get("minimum_c", zone.safe_band_c[0]) - coasting_c) / k_per_kw
         most_kw = (told.get("maximum_c", zone.safe_band_c[1]) - coasting_c) / k_per_kw
         net_kw = min(max(net_kw, least_kw), most_kw)
-        self.readings["heat_kw"] = min(max(net_kw, 0.0), zone.heating_kw)
-        self.readings["cooling_kw"] = min(max(-net_kw, 0.0), zone.cooling_kw)
+        self.readings["heat_kw"] = min(max(net_kw, 0.0), zone.heating_capacity_kw)
+        self.readings["cooling_kw"] = min(max(-net_kw, 0.0), zone.cooling_capacity_kw)
 
     def _response(self) -> tuple[float, float]:
         """Where the tick would end with no supply, and how far each kW moves that."""

@@ -86,12 +86,14 @@ def heated_zone(**zone):
 
 
 def test_a_zone_at_the_edge_of_its_band_gets_what_it_loses():
-    plan = solve(heated_zone(initial_c=20, heating_kw=50, gains_kw=5), {"price": [1] * 3})
+    plan = solve(heated_zone(initial_c=20, heating_capacity_kw=50, gains_kw=5), {"price": [1] * 3})
     assert plan.schedule["zone"]["heat_kw"] == approx([15] * 3)
 
 
 def test_a_zone_is_heated_ahead_of_a_dear_hour():
-    zone = solve(heated_zone(initial_c=20, heating_kw=50), {"price": [1, 9]}).schedule["zone"]
+    zone = solve(heated_zone(initial_c=20, heating_capacity_kw=50), {"price": [1, 9]}).schedule[
+        "zone"
+    ]
     assert zone["temperature_c"] == approx([20 * math.exp(0.1), 20])
     assert zone["heat_kw"][1] == approx(0)
 
@@ -100,13 +102,13 @@ def test_a_zone_is_cooled_in_the_heat():
     devices = {
         "grid": GRID,
         "chiller": {"kind": "electric_chiller", "capacity_kw": 50, "cop": 4},
-        "zone": ZONE | {"outdoor_c": 32, "initial_c": 24, "cooling_kw": 50},
+        "zone": ZONE | {"outdoor_c": 32, "initial_c": 24, "cooling_capacity_kw": 50},
     }
     assert solve(devices, {"price": [1, 1]}).schedule["grid"]["power_kw"] == approx([2, 2])
 
 
 def test_a_room_outside_its_band_recovers_at_full_power_and_the_plan_says_so():
-    plan = solve(heated_zone(initial_c=15, heating_kw=40), {"price": [1] * 5})
+    plan = solve(heated_zone(initial_c=15, heating_capacity_kw=40), {"price": [1] * 5})
     assert plan.schedule["zone"]["heat_kw"][:2] == approx([40, 40])
     assert plan.schedule["zone"]["temperature_c"][-1] == approx(20)
     assert "too cold" in plan.concessions[0].message

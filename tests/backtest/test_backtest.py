@@ -1,16 +1,18 @@
 import json
+import os
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from hubkeeper import load_site
+from controller.parallel import begin_aside
+from hubkeeper import backtest, load_site
 from hubkeeper.backtesting import make_world
 from hubkeeper.examples import write_example
-from simulator.closed_loop import ClosedLoop, Controller, Rules
-from simulator.foresight import foresight_cost
+from simulator.closed_loop import ClosedLoop, Controller
 from simulator.world import World
+from simulator.yardsticks import measure_yardsticks
 from tests.support.commands import hubkeeper
 from tests.support.observing import samples
 from tests.support.sites import HOUR_S, MONDAY_S, shared, write_site
@@ -38,6 +40,23 @@ def test_the_yardsticks_of_a_day_with_an_obvious_answer(tmp_path):
     assert result["cost"] == approx({"idle": 64, "rule": 64, "foresight": 48, "controller": 48})
     assert (result["steps"], result["violations"]) == (24, 0)
     assert result["captured"] == approx(1)
+
+
+def die(*_):
+    os._exit(1)
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_second_process_gives_the_same_yardsticks_even_if_it_dies(tmp_path, monkeypatch, dies):
+    site = load_site(write_site(tmp_path, HOME, simulation={"ideal": True}))
+    period, parts = {"start": "2026-06-01", "end": "2026-06-02"}, set()
+    alone = backtest(site, **period)
+    monkeypatch.setattr("simulator.backtest._STEPS_WORTH_A_PROCESS", 1)
+    if dies:
+        monkeypatch.setattr("simulator.backtest.begin_aside", lambda *_: begin_aside(die))
+    told = {"progress": lambda part, *_: parts.add(part), "second_process": True}
+    assert backtest(site, **period, **told) == alone
+    assert ("rule" in parts) == dies
 
 
 def test_a_period_that_runs_backwards_is_refused(tmp_path):
@@ -103,11 +122,11 @@ def test_the_yardsticks_of_a_measured_year(tmp_path):
     expected = json.loads((case / "expected.json").read_text())
     world, (_, end_s) = make_world(site, case / "series.csv")
     start_s = site.timeline.parse(expected["from"])
-    costs = {"foresight": foresight_cost(world, start_s, end_s)}
-    for name, policy in (("rule", Rules(site)), ("idle", None)):
-        loop = ClosedLoop(world, start_s, policy)
-        assert len(list(loop.run(end_s))) == expected["steps"]
-        costs[name] = loop.rig.plant.cost
+    yardsticks = measure_yardsticks(world, start_s, end_s)
+    costs = {"foresight": yardsticks.foresight_cost}
+    for name, course in yardsticks.courses.items():
+        assert len(course.running_costs) == expected["steps"]
+        costs[name] = course.running_costs[-1]
     assert costs == approx(expected["cost"], rel=1e-6)
 
 

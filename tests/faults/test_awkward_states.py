@@ -59,7 +59,7 @@ def test_a_cold_room_recovers_and_the_plan_says_so():
     room = {"kind": "zone", "capacity_kwh_per_k": 5, "resistance_k_per_kw": 4, "outdoor_c": 5}
     devices = {
         "boiler": {"kind": "boiler", "capacity_kw": 50, "efficiency": 0.9, "fuel_price": 0.1},
-        "room": room | {"minimum_c": 20, "maximum_c": 23, "heating_kw": 15},
+        "room": room | {"minimum_c": 20, "maximum_c": 23, "heating_capacity_kw": 15},
     }
     plan = checked(devices, steps=8, states={"room": {"temperature_c": 12}})
     assert plan.schedule["room"]["heat_kw"][0] == pytest.approx(15)

@@ -17,7 +17,12 @@ from devices.gateway import excess
 from tests.support.sites import HOUR_S, MONDAY_S, make_problem, make_site
 
 ENGINE = {"capacity_kw": 60, "minimum_kw": 10, "electric_efficiency": 0.35, "fuel_price": 0.1}
-ROOM = {"kind": "zone", "capacity_kwh_per_k": 5, "resistance_k_per_kw": 2, "heating_kw": 30}
+ROOM = {
+    "kind": "zone",
+    "capacity_kwh_per_k": 5,
+    "resistance_k_per_kw": 2,
+    "heating_capacity_kw": 30,
+}
 ROOM |= {"outdoor_c": 0, "minimum_c": 20, "maximum_c": 23}
 DEVICES = {
     "grid": {"kind": "grid", "import_price": 0.1, "import_limit_kw": 100},

@@ -118,7 +118,7 @@ def test_a_battery_that_reports_charging_must_fill(desk, change, codes):
 @pytest.mark.parametrize(("hour", "codes"), [(3, []), (9, ["comfort"])])
 def test_a_room_outside_the_band_of_its_hour_raises_an_alarm(tmp_path, hour, codes):
     room = {"kind": "zone", "capacity_kwh_per_k": 5, "resistance_k_per_kw": 4, "outdoor_c": 5}
-    room |= {"minimum_c": {"07:00": 20, "20:00": 17}, "maximum_c": 23, "heating_kw": 15}
+    room |= {"minimum_c": {"07:00": 20, "20:00": 17}, "maximum_c": 23, "heating_capacity_kw": 15}
     devices = {"room": room, "pump": {"kind": "heat_pump", "capacity_kw": 20, "cop": 3}}
     observations, now_s = Observations(small_site(tmp_path, devices)), MONDAY_S + hour * HOUR_S
     observations.add_readings("room", now_s, 60, {"temperature_c": 17.0})

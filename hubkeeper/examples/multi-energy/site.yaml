@@ -116,8 +116,8 @@ devices:
     gains_kw: {"08:00": 35, "18:00": 4}
     minimum_c: {"07:00": 20, "20:00": 17}
     maximum_c: {"07:00": 23, "20:00": 26}
-    heating_kw: 110
-    cooling_kw: 50
+    heating_capacity_kw: 110
+    cooling_capacity_kw: 50
 
 mqtt:
   broker: mqtt://127.0.0.1:1883
