@@ -97,6 +97,8 @@ class Link:
         client.on_disconnect = self._on_disconnect
         client.on_message = lambda _client, _data, message: _deliver(on_message, message)
         client.reconnect_delay_set(1, 10)
+        # With paho's 20, set-points would wait in line behind a thousand confirmations.
+        client.max_inflight_messages_set(0)
         if status_topic:
             will = Will(status_topic, Status(status="offline").encode(), retain=True)
         self._will = will

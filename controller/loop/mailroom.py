@@ -1,6 +1,7 @@
 """Messages between the network and the inbox. Nothing is confirmed before it is on disk."""
 
 import queue
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,8 +12,8 @@ from paho.mqtt.client import MQTTMessage
 from devices.messages import Payload
 
 _BATCH_MESSAGES = 2000
-_QUEUE_BYTES = 32 * 1024 * 1024
-_BYTES_PER_MESSAGE = 1000
+_QUEUE_BYTES = 8 * 1024 * 1024
+_BYTES_PER_MESSAGE = 400
 _LULL_S = 0.005
 _LONGEST_HOLD_S = 2.0
 
@@ -29,17 +30,28 @@ class Arrival(NamedTuple):
 class Mailroom:
     def __init__(self) -> None:
         self._queue: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
-        # Two counters, so that each has one thread that writes it.
-        self._bytes_in = self._bytes_out = 0
+        self._bytes = 0
+        self._is_closed = False
+        self._room = threading.Condition()
         self._stored: dict[str, list[float]] = {}
         self._held_since = 0.0
 
     def put(self, message: MQTTMessage) -> None:
-        """The broker holds back QoS 1 while we are behind. Nothing holds back QoS 0."""
-        if message.qos or self._bytes_in - self._bytes_out < _QUEUE_BYTES:
-            arrival = Arrival(message.topic, message.payload, message.mid, message.qos)
-            self._bytes_in += _size(arrival)
-            self._queue.put(arrival)
+        """While we are far behind it waits, so that the rest queues up in the broker.
+
+        Mosquitto's limit on messages in flight cannot be counted on for that.
+        """
+        arrival = Arrival(message.topic, message.payload, message.mid, message.qos)
+        with self._room:
+            self._room.wait_for(lambda: self._bytes < _QUEUE_BYTES or self._is_closed)
+            self._bytes += _size(arrival)
+        self._queue.put(arrival)
+
+    def close(self) -> None:
+        """Nobody will take another batch, so the network's thread must not wait for that."""
+        with self._room:
+            self._is_closed = True
+            self._room.notify_all()
 
     def batch(self, patience_s: float) -> list[Arrival]:
         messages = []
@@ -47,7 +59,9 @@ class Mailroom:
             messages.append(self._queue.get(timeout=_LULL_S if self._stored else patience_s))
             while len(messages) < _BATCH_MESSAGES:
                 messages.append(self._queue.get_nowait())
-        self._bytes_out += sum(map(_size, messages))
+        with self._room:
+            self._bytes -= sum(map(_size, messages))
+            self._room.notify_all()
         return messages
 
     def hold(self, stored: Mapping[str, list[float]]) -> None:

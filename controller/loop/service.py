@@ -105,6 +105,7 @@ class Service:
             threads, self.sidecars = Threads(cleanup, stop), self._prepared_sidecars()
             threads.start_sidecars(self.sidecars, self.alarms, self.clock)
             threads.start(partial(self.planning.run, solver, stop))
+            cleanup.callback(self._mailroom.close)
             for ending in (solver.close, self.planning.triggers.close, self.clock.stop, stop.set):
                 cleanup.callback(ending)
             gc.freeze()  # Or each full collection would look through all the modules again.

@@ -1,6 +1,7 @@
 """What the inbox makes of bad, late, repeated and excessive messages."""
 
 import json
+import threading
 from contextlib import closing
 from hashlib import sha256
 
@@ -16,6 +17,7 @@ from controller.history.store import History
 from controller.loop.clock import SimulatedClock, WallClock
 from controller.loop.findings import reading_alarms
 from controller.loop.inbox import Inbox
+from controller.loop.mailroom import Mailroom
 from controller.loop.recorder import Recorder
 from controller.observations import Observations
 from devices.instants import DAY_S
@@ -195,6 +197,21 @@ def test_a_flood_from_one_device_is_cut_off_and_spares_the_others(desk):
     assert desk.inbox.counts["dropped"] > 0
     assert list(desk.inbox.floods()) == [HOUSE]
     assert desk.send("devices/grid/telemetry", reading(10)).stored == {"grid": [MONDAY_S]}
+
+
+def test_the_network_waits_while_the_service_is_far_behind_and_nothing_is_lost():
+    mailroom, message = Mailroom(), MQTTMessage(topic=b"any")
+    message.payload = b" " * 2**20
+    network = threading.Thread(target=lambda: [mailroom.put(message) for _ in range(30)])
+    network.start()
+    taken = 0
+    while taken < 30:
+        network.join(0.05)
+        assert network.is_alive() or 30 - taken <= 8, "no more than 8 MB may wait"
+        taken += len(mailroom.batch(1))
+    mailroom.close()
+    for _ in range(30):
+        mailroom.put(message)
 
 
 SCALARS = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=12)
