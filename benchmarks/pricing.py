@@ -83,14 +83,14 @@ def intraday_ms(day: Problem, plan: Plan) -> Floats:
 
 def figures() -> Iterator[Figure]:
     cases = (
-        # Its name and problem; the deadline; the targets for time, gap, profit and intra-day time.
-        ("`transactive`", case("transactive"), 15, 15, 0.1, 14_478, 50),
-        ("`transactive-elastic`", case("transactive-elastic"), 20, 20, 0.3, 9260, 50),
-        ("30 customers × 20 scenarios", large("transactive"), 60, 60, 0.5, None, None),
-        ("the same, elastic, given 30 s", large("transactive-elastic"), 30, None, None, None, None),
+        # Its name, problem and runs; and the targets for time, gap, profit and intra-day time.
+        ("`transactive`", case("transactive"), _RUNS, 15, 0.1, 14_478, 50),
+        ("`transactive-elastic`", case("transactive-elastic"), _RUNS, 20, 0.3, 9260, 50),
+        ("30 customers × 20 scenarios", large("transactive"), _RUNS, 60, 0.5, None, None),
+        ("the same, elastic", large("transactive-elastic"), 2, 60, 0.5, None, None),
     )
-    for name, problem, deadline_s, seconds, gap, profit, hour_ms in cases:
-        plans = [make_solver(problem.site).plan(problem, deadline_s) for _ in range(_RUNS)]
+    for name, problem, runs, seconds, gap, profit, hour_ms in cases:
+        plans = [make_solver(problem.site).plan(problem, seconds) for _ in range(runs)]
         objectives = [plan.objective for plan in plans]
         yield Figure(f"{name}: verified objective", objectives, "USD", at_least=profit)
         yield Figure("its proven gap", [100 * plan.gap for plan in plans], "%", at_most=gap)
