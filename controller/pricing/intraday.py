@@ -128,8 +128,9 @@ def search_pieces(
 ) -> Solution:
     """Hold each price on one piece, and move it to the piece that is best at the duals. What those
     moves promise bounds what any could gain. If that does not settle, the binaries decide."""
-    pieces = [price.usual_piece for price in prices]
-    for _ in range(_MOST_ROUNDS if prices else 0):
+    pieces, tried = [price.usual_piece for price in prices], list[list[int]]()
+    while prices and pieces not in tried and len(tried) < _MOST_ROUNDS:
+        tried.append(pieces)
         held = program
         for price, piece in zip(prices, pieces, strict=True):
             held = price.held(held, piece)
