@@ -1,0 +1,63 @@
+"""What was released still works: its public names, its site files and its databases."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from controller.history.schema import MIGRATIONS
+from controller.history.store import History
+from tests.releases.record import HERE, promised_names
+from tests.releases.surface import public_names
+from tests.support import restarts
+
+FORMATS = sorted(HERE.glob("site-*-database-*"))
+each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+
+
+def unpacked(folder, name, directory):
+    with closing(sqlite3.connect(directory / "history.db")) as database:
+        database.executescript((folder / f"{name}.sql").read_text())
+    return shutil.copy(folder / f"{name}.yaml", directory / "site.yaml")
+
+
+def test_no_public_name_is_gone():
+    present, promised = public_names(), promised_names()
+    assert promised.keys() - present.keys() == set()
+    assert {(title, n) for title in promised for n in promised[title] - present[title]} == set()
+
+
+def test_the_present_database_is_recorded():
+    assert any(folder.name.endswith(f"-database-{len(MIGRATIONS)}") for folder in FORMATS)
+
+
+@each_format
+@pytest.mark.parametrize("name", ["hub", "shop"])
+def test_every_stored_record_can_be_read(folder, name, tmp_path):
+    unpacked(folder, name, tmp_path)
+    with closing(sqlite3.connect(tmp_path / "history.db")) as database:
+        counts = dict(database.execute("SELECT measurement, count(*) FROM records GROUP BY 1"))
+    assert counts["telemetry"]
+    with closing(History(tmp_path / "history.db")) as history:
+        assert {measurement: len(history.records(measurement)) for measurement in counts} == counts
+
+
+@each_format
+def test_a_stored_hub_goes_on(folder, tmp_path, mosquitto):
+    seen, state = restarts.run_until_killed(unpacked(folder, "hub", tmp_path), mosquitto, [11], {})
+    assert seen["bids"][0]["issued"].startswith("2026-06-01T10:00")
+    assert state.devices["grid"]["peak_kw"] == 80
+    assert state.devices["house"]["ahead_kwh"] == -5
+    assert restarts.powers_kw(seen, "engine") == pytest.approx([5, 5, 0, 0])
+    assert restarts.powers_kw(seen, "washer") == pytest.approx([2, 2, 0, 0])
+
+
+@each_format
+def test_a_stored_shop_keeps_its_prices(folder, tmp_path, mosquitto):
+    site = unpacked(folder, "shop", tmp_path)
+    seen, _ = restarts.run_until_killed(site, mosquitto, [22], {}, restarts.shop_readings)
+    stored, planned = (seen["prices/shop"][at]["prices"]["electricity"][-1] for at in (0, -1))
+    assert seen["prices/shop"][0]["issued"] < "2026-06-01T22"
+    assert stored == planned
+    assert planned["committed_kw"] == 17
