@@ -66,7 +66,7 @@ def with_curtailment(
     if extreme is not None:
         outcome = added["extreme"] = describe_extreme(problem, plan, extreme)
         remarks.append(
-            f"In the extreme scenario it costs {outcome['cost']:.2f} {problem.site.currency}, "
+            f"In the extreme scenario it costs {outcome['cost']:z.2f} {problem.site.currency}, "
             f"and curtails {_listed(outcome['curtailed_kwh'])}."
         )
         remarks += [f"In the extreme scenario: {warning}" for warning in outcome["warnings"]]

@@ -26,8 +26,8 @@ def bills(loop: ClosedLoop) -> dict[str, Any]:
     loop.read_meters()
     result = as_json(settle(loop.ledger), loop.ledger)
     *members, operator = result["statements"]
-    lines = (f"  {m['party']}: {m['bill']:.2f} (alone {m['bill_alone']:.2f})" for m in members)
-    profit = f"The operator's profit is {operator['profit']:.2f}."
+    lines = (f"  {m['party']}: {m['bill']:z.2f} (alone {m['bill_alone']:z.2f})" for m in members)
+    profit = f"The operator's profit is {operator['profit']:z.2f}."
     return {
         "members": {m["party"]: {"alone": m["bill_alone"], "share": m["bill"]} for m in members},
         "worst_excess": result["worst_excess"],

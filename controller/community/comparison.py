@@ -144,22 +144,22 @@ def _weighting(risk: UncertaintySettings) -> Iterator[str]:
 
 def _remarks(figures: dict[str, Any], total: float) -> list[str]:
     lines = [
-        f"Together the members pay {total:.2f}; alone they would pay {figures['alone']:.2f}, "
-        f"or {figures['alone_without_shifting']:.2f} without shifting load. "
+        f"Together the members pay {total:z.2f}; alone they would pay {figures['alone']:z.2f}, "
+        f"or {figures['alone_without_shifting']:z.2f} without shifting load. "
         f"By the {figures['rule']} rule:"
     ]
     for name, each in figures["members"].items():
         error = f" ± {each['share_error']:.2f}" if "share_error" in each else ""
-        lines.append(f"  {name}: {each['share']:.2f}{error} (alone {each['alone']:.2f})")
+        lines.append(f"  {name}: {each['share']:z.2f}{error} (alone {each['alone']:z.2f})")
     if (baseline := figures["grid_only"]) and baseline["peak_to_average"]:
         lines.append(
-            f"With no engine, store or shifting they would pay {baseline['cost']:.2f}, and their "
+            f"With no engine, store or shifting they would pay {baseline['cost']:z.2f}, and their "
             f"peak import would be {baseline['peak_to_average']:.2f} times its mean; "
             f"it is {figures['peak_to_average'] or 0:.2f} times."
         )
     profits = figures["operator"]
     lines.append(
-        f"The operator's profit is {profits['profit']:.2f}, "
-        f"and would be {profits['profit_alone']:.2f} without the community."
+        f"The operator's profit is {profits['profit']:z.2f}, "
+        f"and would be {profits['profit_alone']:z.2f} without the community."
     )
     return lines

@@ -72,7 +72,7 @@ def _comfort_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]
         )
         if not low_c - _COMFORT_MARGIN_K <= reading.value <= high_c + _COMFORT_MARGIN_K:
             band = f"{low_c:g} to {high_c:g} °C"
-            message = f"{name} is at {reading.value:.1f} °C, outside its band of {band}."
+            message = f"{name} is at {reading.value:z.1f} °C, outside its band of {band}."
             yield Alarm(code="comfort", subject=name, message=message, since=now_s)
 
 

@@ -143,7 +143,7 @@ class Planning:
         self._record_outlook(decision)
         when, plan = self._site.timeline.local_text(now_s), decision.plan
         figures = (
-            f", {plan.objective:.2f} {self._site.currency} in {plan.seconds:.2f} s" if plan else ""
+            f", {plan.objective:z.2f} {self._site.currency} in {plan.seconds:.2f} s" if plan else ""
         )
         _log.info("Plan for %s (%s): %s%s", when, reason, decision.status, figures)
 

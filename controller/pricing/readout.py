@@ -59,11 +59,11 @@ def read_priced_plan(
         "bill_deviations": {name: deviation(each) for name, each in bills.items()},
     }
     remarks = [
-        f"The operator earns {-plan.expected_cost:.2f} ± {deviation(plan.scenario_costs):.2f}.",
+        f"The operator earns {-plan.expected_cost:z.2f} ± {deviation(plan.scenario_costs):.2f}.",
     ]
     for name, each in bills.items():
         spans = (f"{min(row):.4g} to {max(row):.4g} for {c}" for c, row in prices[name].items())
-        bill = f"{probabilities @ each:.2f} ± {deviation(each):.2f}"
+        bill = f"{probabilities @ each:z.2f} ± {deviation(each):.2f}"
         remarks.append(f"{name} pays {bill}, at {' and '.join(spans)}.")
     concessions = [*plan.concessions, *(each for sale in sales for each in sale.concessions)]
     plan = replace(plan, objective=-plan.objective, bound=-plan.bound, concessions=concessions)
@@ -84,7 +84,7 @@ def read_day_ahead(game: Game, outcomes: list[Outcome], solution: Solution) -> P
             ]
     plan = read_priced_plan(game.template, problem, game.form, solution, sales)
     concessions = [*plan.concessions, *dict.fromkeys(_broken_caps(game))]
-    remark = f"The objective is profit, and no allowed prices raise it above {plan.bound:.2f}."
+    remark = f"The objective is profit, and no allowed prices raise it above {plan.bound:z.2f}."
     return replace(plan, concessions=concessions, remarks=[remark, *plan.remarks])
 
 

@@ -82,7 +82,7 @@ def as_html(settlement: Settlement, ledger: Ledger) -> str:
 
 
 def energy_text(line: Line) -> str:
-    return "" if line.energy_kwh is None else f"{round(line.energy_kwh, 3) + 0.0:.3f}"
+    return "" if line.energy_kwh is None else f"{line.energy_kwh:z.3f}"
 
 
 def money_text(line: Line) -> str:

@@ -33,7 +33,7 @@ IDLE_KW = 0.05
 def number(value: float, decimals: int | None = None) -> str:
     """With one decimal below 10 and none above, unless told otherwise."""
     decimals = int(abs(value) < 9.95) if decimals is None else decimals
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def power(value_kw: float) -> str:

@@ -28,7 +28,7 @@ def command(
         print_json(result)
     else:
         print(
-            f"{result['hours']:g} simulated hours cost {result['cost']:.2f} {result['currency']}. "
+            f"{result['hours']:g} simulated hours cost {result['cost']:z.2f} {result['currency']}. "
             f"Plans: {result['plans']}; set-points acknowledged: "
             f"{result['setpoints_acknowledged']}; violations: {result['violations']}."
         )

@@ -79,5 +79,6 @@ def command(
         print_json(figures | {"currency": site.currency})
     else:
         print(
-            f"{outcome.hours:g} h cost {outcome.cost:.2f} {site.currency}; violations: {violations}"
+            f"{outcome.hours:g} h cost {outcome.cost:z.2f} {site.currency}; "
+            f"violations: {violations}"
         )

@@ -64,8 +64,8 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
     shown.print(
         f"The plan is {result['status']} (gap {result['gap']:.2%}); "
         f"scenarios: {result['scenarios']}; it took {result['seconds']:.2f} s.\n"
-        f"Objective {result['objective']:.2f} {site.currency}: "
-        f"expected cost {result['expected_cost']:.2f}, CVaR {result['cvar']:.2f}."
+        f"Objective {result['objective']:z.2f} {site.currency}: "
+        f"expected cost {result['expected_cost']:z.2f}, CVaR {result['cvar']:z.2f}."
     )
     print_notes(result)
 
@@ -112,4 +112,4 @@ def _energy(column: Column, site: Site, first: datetime) -> str:
     timeline, start_s = site.timeline, first.timestamp()
     lengths_s = np.full(len(column.values), float(timeline.step_s))
     lengths_s[0] = timeline.start_of(timeline.step_of(start_s) + 1) - start_s
-    return f"{round(float(column.values @ lengths_s) / HOUR_S, 1) + 0.0:.1f}"
+    return f"{float(column.values @ lengths_s) / HOUR_S:z.1f}"

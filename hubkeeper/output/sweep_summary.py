@@ -83,7 +83,7 @@ def _cell(field: str, value: Any) -> str:
         return "" if value is None else label(value)
     if field in ("gap", "captured"):
         return f"{value:.2%}"
-    return f"{value:.4f}" if 1e-4 < abs(value) < 1 else f"{round(value, 2) + 0.0:.2f}"
+    return f"{value:.4f}" if 1e-4 < abs(value) < 1 else f"{value:z.2f}"
 
 
 def _bars(numbers: list[float | None]) -> list[str]:

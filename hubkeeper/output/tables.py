@@ -26,7 +26,7 @@ def print_backtest(result: dict[str, Any], site: Site) -> None:
     table = new_table("", f"cost ({site.currency})", "saving", "violations")
     for name in ("idle", "rule", "controller", "foresight"):
         saving = costs["idle"] - costs[name]
-        table.add_row(name, f"{costs[name]:.2f}", f"{saving:.2f}", str(violations.get(name, "")))
+        table.add_row(name, f"{costs[name]:z.2f}", f"{saving:z.2f}", str(violations.get(name, "")))
     shown.print(f"{result['steps']} steps from {result['from']} to {result['to']}\n")
     shown.print(table, "")
     if result["captured"] is not None:

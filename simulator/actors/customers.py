@@ -91,14 +91,16 @@ class Customers(Actor):
     def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
         currency, profit = self.site.currency, -self.rig.plant.cost
         bills = {account.name: account.device.paid for account in self._accounts}
-        paid = ", ".join(f"{name} {amount:.2f}" for name, amount in bills.items())
+        paid = ", ".join(f"{name} {amount:z.2f}" for name, amount in bills.items())
         remarks = [f"Costs are net of the customers' bills: {paid}."]
         found = {"profit": profit, "bills": bills, "remarks": remarks}
         if not any(isinstance(account.device, CustomerPhysics) for account in self._accounts):
             return found
         other = _profit_with_intraday_switched(self.world, start_s, end_s, progress)
         on, off = (profit, other) if settings_of(self.site).intraday else (other, profit)
-        remarks.append(f"Profit: {on:.2f} {currency} with intra-day prices, and {off:.2f} without.")
+        remarks.append(
+            f"Profit: {on:z.2f} {currency} with intra-day prices, and {off:z.2f} without."
+        )
         return found | {"profit_with_intraday": on, "profit_without_intraday": off}
 
     def _brief(self, account: Account) -> None:

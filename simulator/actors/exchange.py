@@ -33,7 +33,7 @@ class Exchange(Actor):
         market = self._market
         remark = (
             f"Day-ahead: {market.bought_kwh:.0f} kWh bought and {market.sold_kwh:.0f} kWh sold, "
-            f"which gained {market.gain:.2f} {self.site.currency} over real-time prices."
+            f"which gained {market.gain:z.2f} {self.site.currency} over real-time prices."
         )
         figures = {"bought_kwh": market.bought_kwh, "sold_kwh": market.sold_kwh}
         return {"day_ahead": figures | {"gain": market.gain}, "remarks": [remark]}

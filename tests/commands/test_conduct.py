@@ -18,6 +18,7 @@ from hubkeeper.output.terminal import print_json
 from tests.support.commands import hubkeeper
 from tests.support.outside import DOCS
 from tests.support.servers import LOOPBACK
+from tests.support.sites import write_site
 
 AT = ("--at", "2026-06-01", "--set", "horizon.hours=2")
 
@@ -113,3 +114,14 @@ def test_a_sweep_varies_whether_the_plan_is_certain(tmp_path):
     flags = ("--vary", "certain=true,false", "--set", "uncertainty.scenarios=2", "--json")
     runs = hubkeeper("sweep", site, "--series", site.with_name("history.csv"), *flags).json["runs"]
     assert [run["result"]["scenarios"] for run in runs] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "command", ["plan --at 2026-06-01", "backtest --from 2026-06-01 --to 2026-06-02"]
+)
+def test_less_than_a_cent_has_no_sign(tmp_path, command):
+    grid = {"kind": "grid", "import_price": -1e-6, "export_price": -1e-6}
+    site = write_site(tmp_path, {"grid": grid, "house": {"kind": "load", "power_kw": 1}})
+    printed = hubkeeper(*command.split(), site).out
+    assert " 0.00" in printed
+    assert not re.search(r"-0\.00\b", printed)
