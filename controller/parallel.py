@@ -23,6 +23,8 @@ _CONNECT_S = 10
 _inside_task = ContextVar("inside_task", default=False)
 # Kept for the life of the process, since a worker takes seconds to start.
 _executors: dict[tuple[int, str | None], Executor] = {}
+# A pool that outlives the modules it uses prints a traceback as it goes.
+atexit.register(_executors.clear)
 
 
 def run_each(
