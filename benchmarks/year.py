@@ -19,11 +19,16 @@ def figures() -> Iterator[Figure]:
     site = write_example("neighbourhood", Path(tempfile.mkdtemp(prefix="hubkeeper-")))
     start = json.loads((CASE / "expected.json").read_text())["from"]
     arguments, outputs = ["backtest", site, "--series", CASE / "series.csv", "--from", start], []
-    yield Figure(
-        "the year", seconds_of(lambda: outputs.append(_run(*arguments, "--json"))), "s", 120
-    )
+
+    def year(*flags: str) -> None:
+        outputs.append(_run(*arguments, *flags, "--json"))
+
+    yield Figure("the year", seconds_of(year), "s", at_most=120)
+    yield Figure("the same with `--workers 1`", seconds_of(lambda: year("--workers=1")), "s")
     result = json.loads(outputs[0])
     costs, possible = result["cost"], result["cost"]["idle"] - result["cost"]["foresight"]
+    spent = [json.loads(each)["cost"]["controller"] for each in outputs]
+    yield Figure("the controller's cost", spent, result["currency"])
     yield Figure("share of the saving with foresight", [100 * result["captured"]], "%", at_least=97)
     yield Figure("the same for the rule", [100 * (costs["idle"] - costs["rule"]) / possible], "%")
     yield Figure("`hubkeeper --help`", seconds_of(lambda: _run("--help"), 9), "s", at_most=0.3)
