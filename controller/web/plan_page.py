@@ -17,7 +17,9 @@ def plan_cost_tile(site: Site, plan: Plan) -> Tile:
     period = f"next {plan.horizon.hours.sum():.0f} h"
     if site.strategy == "pricing":
         return Tile("Expected profit", wording.money(-plan.expected_cost), site.currency, period)
-    return Tile("Expected cost", wording.money(plan.expected_cost), site.currency, period)
+    # The members also pay the operator's fees, so theirs is not the site's cost.
+    label = "Members' expected cost" if site.strategy == "cooperative" else "Expected cost"
+    return Tile(label, wording.money(plan.expected_cost), site.currency, period)
 
 
 def plan_page(plan: Plan, problem: Problem, result: Mapping[str, Any]) -> Page:

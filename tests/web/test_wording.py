@@ -13,6 +13,7 @@ from controller.timeline import Timeline
 from controller.web.charts import TimeChart
 from controller.web.course import planned_course
 from controller.web.moment import Moment
+from controller.web.plan_page import plan_cost_tile
 from controller.web.reasons import reason
 from controller.web.site_charts import site_charts
 from hubkeeper.examples import write_example
@@ -122,3 +123,13 @@ def test_a_long_period_is_drawn_as_daily_means_on_the_local_clock():
     )
     drawn = chart.chart("Days", "kW")
     assert drawn.figure["data"][0]["y"] == list(range(365)) and drawn.unit == "kW, means over 24 h"
+
+
+@pytest.mark.parametrize(
+    ("example", "label"), [("home", "Expected cost"), ("community", "Members' expected cost")]
+)
+def test_the_expected_cost_says_whose_it_is(tmp_path, example, label):
+    site = load_site(write_example(example, tmp_path))
+    problem, _ = pose_problem(site, None, "2026-07-01T13:00", certain=True)
+    plan = make_solver(site).plan(problem)
+    assert plan_cost_tile(site, plan).label == label
