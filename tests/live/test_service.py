@@ -1,5 +1,6 @@
 """When the service plans, and what it commands."""
 
+import psutil
 import pytest
 
 from tests.support.live import SERIES, alarm, iso, report, small_site, step, stored
@@ -72,3 +73,24 @@ def test_scenarios_in_a_series_file_reach_the_live_plan(tmp_path, mosquitto):
     with Tap(mosquitto.url) as tap, serving(site, mosquitto.url) as service:
         step(tap, 0)
         assert service.decision.plan.outcomes["house"]["power_kw"].tolist() == [[5] * 6, [15] * 6]
+
+
+def test_members_hear_their_prices(tmp_path, mosquitto):
+    community = {"members": {"ann": {"devices": ["house"]}, "bob": {"devices": ["battery"]}}}
+    site = small_site(tmp_path, strategy="cooperative", community=community)
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url):
+        step(tap, 0)
+        heard = [tap.wait(f"prices/{member}", bool) for member in ("ann", "bob")]
+    # The community imports in the first hour, so a further kWh costs the import price.
+    assert [each["prices"]["electricity"][0]["price"] for each in heard] == pytest.approx([0.1] * 2)
+
+
+def test_the_solvers_process_can_hedge_on_workers_of_its_own(tmp_path, mosquitto):
+    table = [{"probability": 0.5, "errors": {"demand": error}} for error in (-0.2, 0.2)]
+    uncertainty = {"source": "table", "inputs": {"demand": {"series": "demand"}}, "table": table}
+    solving = {"method": "progressive_hedging", "workers": 2}
+    site = small_site(tmp_path, uncertainty=uncertainty, solving=solving)
+    with Tap(mosquitto.url) as tap, serving(site, mosquitto.url) as service:
+        assert step(tap, 0)["status"] in ("optimal", "feasible")
+        assert len(service.decision.plan.probabilities) == 2
+        assert psutil.Process(service.planning.solver.pid).children()
