@@ -1,6 +1,6 @@
 """Records what a release promises: `python -m tests.releases.record`.
 
-It adds the public names to those in names.json, and stores two sites with their databases in a
+It adds the public names to those in `names/`, and stores two sites with their databases in a
 folder named after the versions of both formats, unless that is there already.
 """
 
@@ -13,25 +13,37 @@ from pathlib import Path
 
 from controller.history.schema import MIGRATIONS
 from controller.site.loader import load_site
+from tests.releases import outputs
 from tests.releases.surface import public_names
 from tests.support import restarts
-from tests.support.servers import Mosquitto
+from tests.support.servers import Influx, Mosquitto
 
 HERE = Path(__file__).parent
-NAMES = HERE / "names.json"
 
 
-def promised_names():
-    lines = json.loads(NAMES.read_text()) if NAMES.exists() else {}
+def promised(file):
+    path = HERE / "names" / f"{file}.json"
+    lines = json.loads(path.read_text()) if path.exists() else {}
     return {title: set(line.split()) for title, line in lines.items()}
 
 
-def record_names():
-    names = promised_names()
-    for title, present in public_names().items():
-        names[title] = names.get(title, set()) | present
+def record(file, present):
+    names = promised(file)
+    for title, own in present.items():
+        names[title] = names.get(title, set()) | own
     lines = {title: " ".join(sorted(names[title])) for title in sorted(names)}
-    NAMES.write_text(json.dumps(lines, indent=1) + "\n")
+    (HERE / "names" / f"{file}.json").write_text(json.dumps(lines, indent=1) + "\n")
+
+
+def record_names(scratch):
+    record("declared", public_names())
+    for strategy in outputs.SITES:
+        (folder := scratch / strategy).mkdir()
+        record(f"printed-{strategy}", outputs.printed_names(strategy, folder))
+        with Mosquitto(folder / "mosquitto") as broker, Influx(folder / "influx") as influx:
+            record(f"served-{strategy}", outputs.served_names(strategy, folder, broker, influx))
+    with Mosquitto(scratch / "mosquitto") as broker:
+        record("other", outputs.other_names(scratch, broker))
 
 
 def record_sites(scratch):
@@ -58,6 +70,6 @@ def _dump(path):
 
 
 if __name__ == "__main__":
-    record_names()
     with tempfile.TemporaryDirectory() as directory:
+        record_names(Path(directory))
         record_sites(Path(directory))

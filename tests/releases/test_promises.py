@@ -8,7 +8,8 @@ import pytest
 
 from controller.history.schema import MIGRATIONS
 from controller.history.store import History
-from tests.releases.record import HERE, promised_names
+from tests.releases import outputs
+from tests.releases.record import HERE, promised
 from tests.releases.surface import public_names
 from tests.support import restarts
 
@@ -22,10 +23,30 @@ def unpacked(folder, name, directory):
     return shutil.copy(folder / f"{name}.yaml", directory / "site.yaml")
 
 
+def gone(file, present):
+    names = promised(file)
+    assert names, f"nothing is recorded as {file}"
+    lost_titles = names.keys() - present.keys()
+    return lost_titles | {(t, n) for t in names.keys() - lost_titles for n in names[t] - present[t]}
+
+
 def test_no_public_name_is_gone():
-    present, promised = public_names(), promised_names()
-    assert promised.keys() - present.keys() == set()
-    assert {(title, n) for title in promised for n in promised[title] - present[title]} == set()
+    assert gone("declared", public_names()) == set()
+
+
+@pytest.mark.parametrize("strategy", outputs.SITES)
+def test_no_json_field_of_a_plan_or_backtest_is_gone(strategy, tmp_path):
+    assert gone(f"printed-{strategy}", outputs.printed_names(strategy, tmp_path)) == set()
+
+
+@pytest.mark.parametrize("strategy", outputs.SITES)
+def test_no_topic_route_or_influxdb_field_is_gone(strategy, tmp_path, mosquitto, influx):
+    present = outputs.served_names(strategy, tmp_path, mosquitto, influx)
+    assert gone(f"served-{strategy}", present) == set()
+
+
+def test_no_json_field_of_the_doctor_or_the_demo_is_gone(tmp_path, mosquitto):
+    assert gone("other", outputs.other_names(tmp_path, mosquitto)) == set()
 
 
 def test_the_present_database_is_recorded():
