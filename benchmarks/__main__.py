@@ -3,14 +3,25 @@
 import importlib
 import multiprocessing
 import os
-import pkgutil
 import resource
 import sys
 import tempfile
 
-import benchmarks
-
-_NO_BENCHMARKS = ("base", "processes", "__main__")
+# Each is imported in its own process, so that none adds to the memory of another.
+BENCHMARKS = (
+    "buildings",
+    "community",
+    "fallback",
+    "growth",
+    "market",
+    "message_rate",
+    "peers",
+    "pricing",
+    "replan",
+    "scenarios",
+    "soak",
+    "year",
+)
 
 
 def report(name: str) -> None:
@@ -27,8 +38,7 @@ def report(name: str) -> None:
 
 
 def main() -> int:
-    found = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
-    names = sys.argv[1:] or [name for name in found if name not in _NO_BENCHMARKS]
+    names = sys.argv[1:] or BENCHMARKS
     failures = 0
     with tempfile.TemporaryDirectory(prefix="hubkeeper-") as scratch:
         os.environ["TMPDIR"] = tempfile.tempdir = scratch  # Whatever they write goes with it.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.site.loader import load_site
 from controller.site.model import Site
 from hubkeeper.examples import write_example
+from hubkeeper.loading import load_site
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

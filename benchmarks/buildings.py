@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.base import SHARED, Figure, example_site
-from controller.strategies import make_solver
+from controller.strategies.planners import make_solver
 from hubkeeper.backtesting import make_world
 from hubkeeper.planning import pose_problem
 from simulator.closed_loop import ClosedLoop, Controller

@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.base import SHARED, Figure, example_site, in_new_process, seconds_of
 from controller.site.document import Document, read_document
-from controller.site.loader import build_site
 from controller.site.model import Site
-from controller.strategies import make_solver
+from controller.strategies.planners import make_solver
 from hubkeeper.examples import write_example
 from hubkeeper.planning import pose_problem
+from tests.support.sites import build_site
 
 CASE = SHARED / "cases/community/series.csv"
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from benchmarks.base import Figure, example_site
-from controller.loop.state import State
-from controller.loop.step import ControlStep
-from controller.observations import Observations
-from controller.planning.process import PlannerProcess
+from controller.control.step import ControlStep
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
+from controller.service.solver_process import PlannerProcess
 
 _DEADLINE_S = 10.0
 

@@ -8,7 +8,7 @@ from typing import Any
 import psutil
 
 from benchmarks.base import Figure, example_site, in_new_process
-from controller.strategies import make_solver
+from controller.strategies.planners import make_solver
 from hubkeeper.planning import pose_problem
 
 SAMPLED = {

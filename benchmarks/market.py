@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.base import SHARED, Figure, example_site
-from controller.loop.plan_check import check_plan
-from controller.planning.planner import Planner
+from controller.control.plan_check import check_plan
+from controller.strategies.dispatch import Planner
 from hubkeeper.planning import pose_problem
 
 CASE = SHARED / "cases/market/series.csv"

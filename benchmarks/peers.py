@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.base import Figure
-from controller.loop.state import State
-from controller.loop.step import ControlStep
-from controller.observations import Observations
-from controller.strategies import make_solver
+from controller.control.step import ControlStep
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
+from controller.strategies.planners import make_solver
 from tests.support.observing import samples
 from tests.support.sites import MONDAY_S, make_problem, make_site
 

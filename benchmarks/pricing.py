@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.base import SHARED, Figure, example_site, seconds_of
-from controller.arrays import Floats
-from controller.assets import make_assets
 from controller.forecast.scenarios import Scenarios
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
-from controller.pricing.book import BOOK_NOTE, Book
-from controller.pricing.publishing import offer_of
-from controller.pricing.schedule import schedule_of
+from controller.model.assets import make_assets
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.site.document import Document, parse_document
-from controller.site.loader import build_site
-from controller.strategies import make_solver
+from controller.solver.arrays import Floats
+from controller.strategies.planners import make_solver
+from controller.strategies.pricing.book import BOOK_NOTE, Book
+from controller.strategies.pricing.publishing import offer_of
+from controller.strategies.pricing.schedule import schedule_of
 from hubkeeper.planning import pose_problem
+from tests.support.sites import build_site
 
 SERIES = SHARED / "cases/transactive/series.csv"
 _GROUPS = ("residential", "commercial", "industrial")

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.base import Figure, example_site
-from controller.loop.decision import Decision
-from controller.loop.state import State
-from controller.loop.step import ControlStep
-from controller.observations import Observations
-from controller.planning.extensive import extensive_form
-from controller.planning.highs import solve_integer, solve_linear
-from controller.planning.planner import compile_site
+from controller.control.step import ControlStep
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
 from controller.site.model import Site
-from controller.strategies import make_solver
+from controller.solver.extensive_form import extensive_form
+from controller.solver.highs import solve_integer, solve_linear
+from controller.strategies.decision import Decision
+from controller.strategies.dispatch import compile_site
+from controller.strategies.planners import make_solver
 from simulator.closed_loop import ClosedLoop, Orders
 from simulator.world import World
 

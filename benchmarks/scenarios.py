@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.base import Figure, example_site, seconds_of
-from controller.planning.planner import Planner
-from controller.planning.search import NoPlanError
+from controller.solver.lazy_binaries import NoPlanError
+from controller.strategies.dispatch import Planner
 from hubkeeper.planning import pose_problem
 
 AT = "2026-01-21"

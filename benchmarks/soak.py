@@ -23,8 +23,6 @@ from benchmarks.base import Figure
 from benchmarks.processes import broker_and_folder, family, resident_mb, service
 from benchmarks.violations import violation_figures
 from controller.history.store import History
-from controller.site.faults import InjectedFault, why_impossible
-from controller.site.loader import load_site
 from controller.site.model import Site
 from devices.gateway import excess
 from devices.instants import DAY_S, HOUR_S
@@ -33,6 +31,8 @@ from devices.mqtt import Link
 from devices.topics import Topics
 from hubkeeper.demonstration import free_port
 from hubkeeper.examples import write_example
+from hubkeeper.loading import load_site
+from simulator.fault_file import InjectedFault, why_impossible
 from simulator.live import LiveSimulator
 from simulator.world import World
 from tests.support.servers import Influx

@@ -11,10 +11,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from benchmarks.base import Figure
-from controller.site.faults import InjectedFault
 from controller.site.model import Site
 from devices.instants import HOUR_S
 from devices.kinds.zone import Zone
+from simulator.fault_file import InjectedFault
 from simulator.plant.hub import Violation
 
 _FAILURES = {

@@ -5,7 +5,7 @@ Write a `Driver` for the hardware, wrap it in a `Gateway`, and hand that to a `S
 
 from typing import TYPE_CHECKING
 
-from devices.discovery import export_lazily
+from devices.lazy_exports import export_lazily
 
 if TYPE_CHECKING:
     from devices.gateway import Driver, Gateway

@@ -54,6 +54,7 @@ class Gateway:
         self._driver = driver
         self._limits = kind.limits()
         self._interlock = interlock_for(kind)
+        self._meter_gain = kind.meter_port().gain if kind.takes_power else 1.0
         self._readings = kind.readings()
         self._safe_default = kind.safe_default()
         self._means = {name for name, reading in self._readings.items() if reading.is_mean}
@@ -136,7 +137,7 @@ class Gateway:
         own_kw = self._plausible(self._driver.read()).get("power_kw")
         if own_kw is None:
             return command.power_kw
-        gain = self.kind.meter_gain()
+        gain = self._meter_gain
 
         def power_for(wanted_meter_kw: float) -> float:
             return own_kw + (meter_kw - wanted_meter_kw) / gain

@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from devices.capabilities import IsCommitted, StoresEnergy
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
-from devices.kinds.generator import Engine
-from devices.kinds.storage import Storage
 
 _RUNNING_KW = 1e-6
 # The share of its capacity by which an engine may lag, before its ramp starts from where it is.
@@ -33,7 +32,7 @@ class Interlock:
 class _EngineInterlock(Interlock):
     """Its minimum load, its ramp, and its minimum up and down times."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: IsCommitted) -> None:
         self._engine = engine
         self._runs: bool | None = None
         self._since_switch_s = math.inf
@@ -89,7 +88,7 @@ class _EngineInterlock(Interlock):
 class _StorageInterlock(Interlock):
     """Its lowest and highest level, which its own management may know nothing of."""
 
-    def __init__(self, store: Storage) -> None:
+    def __init__(self, store: StoresEnergy) -> None:
         self._store = store
         self._level_kwh = math.nan
 
@@ -106,6 +105,6 @@ class _StorageInterlock(Interlock):
 
 
 def interlock_for(kind: Kind) -> Interlock:
-    if isinstance(kind, Engine):
+    if isinstance(kind, IsCommitted):
         return _EngineInterlock(kind)
-    return _StorageInterlock(kind) if isinstance(kind, Storage) else Interlock()
+    return _StorageInterlock(kind) if isinstance(kind, StoresEnergy) else Interlock()

@@ -22,7 +22,7 @@ class RegisterError(OSError):
     """The device answers, but not with this register."""
 
 
-class Bus:
+class ModbusLink:
     """One connection, shared by all devices at an address: many inverters accept only one."""
 
     def __init__(self, host: str, port: int) -> None:
@@ -68,7 +68,7 @@ class Bus:
 
 
 class ModbusDriver:
-    def __init__(self, device: ModbusDevice, bus: Bus) -> None:
+    def __init__(self, device: ModbusDevice, bus: ModbusLink) -> None:
         self.doubts: dict[str, str] = {}
         """Why a reading was left out of the last read."""
         self.latest: tuple[float, Mapping[str, float]] = (-math.inf, {})

@@ -6,12 +6,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from controller.progress import Progress
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
+from controller.solver.progress import Progress
 from devices.errors import InputError
 from devices.instants import HOUR_S
-from hubkeeper.output.files import check_report, write_report
+from hubkeeper.output.files import check_report, check_steps, write_file, write_report
 from hubkeeper.times import Time, parse_time
 from simulator.backtest import Backtest, run_backtest
 from simulator.world import World
@@ -28,6 +28,7 @@ def backtest(
     progress: Progress = lambda *_: None,
     report: str | os.PathLike[str] | None = None,
     second_process: bool = False,
+    steps: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Run the closed loop, and return what `hubkeeper backtest --json` prints.
 
@@ -36,15 +37,31 @@ def backtest(
     multiprocessing, the calling script then needs `if __name__ == "__main__"`.
     """
     page_path = None if report is None else check_report(Path(report))
+    steps_path = None if steps is None else check_steps(Path(steps), site.series)
     world, span_s = make_world(site, series)
     start_s, end_s = choose_period(site, span_s, start, end)
-    run = run_backtest(world, start_s, end_s, progress, report is not None, second_process)
+    run = run_backtest(
+        world, start_s, end_s, progress, bool(page_path or steps_path), second_process
+    )
     described = describe_backtest(run, world)
+    if steps_path:
+        write_file(steps_path, _steps_csv(run, site).encode())
     if page_path:
-        from hubkeeper.output.reports import backtest_page
+        from hubkeeper.output.backtest_page import backtest_page
 
         write_report(page_path, backtest_page(run, world, described))
     return described
+
+
+def _steps_csv(run: Backtest, site: Site) -> str:
+    powers_kw = {
+        name: each["power_kw"] for name, each in run.readings.items() if "power_kw" in each
+    }
+    lines = [",".join(["time", *(f"{name}.power_kw" for name in powers_kw)])]
+    for step, start_s in enumerate(site.timeline.horizon(run.start_s, run.end_s).starts_s):
+        cells = (f"{each[step]:z.6f}" for each in powers_kw.values())
+        lines.append(",".join([site.timeline.local_iso(start_s), *cells]))
+    return "\n".join(lines) + "\n"
 
 
 def make_world(
@@ -103,4 +120,4 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
         "yardstick_violations": {name: len(result.violations[name]) for name in ("rule", "idle")},
         "warnings": warnings,
         "remarks": [],
-    } | result.findings
+    } | result.additions

@@ -1,14 +1,49 @@
-"""The command line. Each module in `commands` is the command of that name."""
+"""The command line."""
 
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from devices.discovery import modules_in
 from devices.errors import HubkeeperError, InputError
+from hubkeeper.commands import (
+    acl,
+    backtest,
+    backup,
+    check,
+    demo,
+    doctor,
+    gateway,
+    import_,
+    init,
+    plan,
+    run,
+    secrets,
+    settle,
+    simulate,
+    sweep,
+)
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "acl": acl.command,
+    "backtest": backtest.command,
+    "backup": backup.command,
+    "check": check.command,
+    "demo": demo.command,
+    "doctor": doctor.command,
+    "gateway": gateway.command,
+    "import": import_.command,
+    "init": init.command,
+    "plan": plan.command,
+    "run": run.command,
+    "secrets": secrets.command,
+    "settle": settle.command,
+    "simulate": simulate.command,
+    "sweep": sweep.command,
+}
 
 
 def _print_version(is_asked: bool) -> None:
@@ -36,8 +71,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for module in modules_in("hubkeeper.commands"):
-        app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
     return app
 
 

@@ -7,7 +7,7 @@ import secrets
 import tempfile
 from pathlib import Path
 
-from controller.access import controller_user, mosquitto_acl, rights_by_user
+from controller.service.access import controller_user, mosquitto_acl, rights_by_user
 from controller.site.model import Site
 from devices.errors import InputError
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from controller.control.plan_check import CheckedSolver
 from controller.forecast.scenarios import Scenarios
-from controller.planning.plan import Plan
-from controller.planning.planner import Planner
-from controller.planning.problem import Problem
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.series.files import read_for_site
+from controller.strategies.dispatch import Planner
 from devices.errors import InputError
 
 
@@ -42,8 +43,9 @@ def read_extreme(problem: Problem, path: str | os.PathLike[str]) -> Scenarios:
 
 
 def describe_extreme(problem: Problem, plan: Plan, extreme: Scenarios) -> dict[str, Any]:
-    """What happens in `extreme` if the plan's commitments stand and all else adapts."""
-    outcome = Planner(problem.site).plan(replace(problem, scenarios=extreme, held=plan.committed))
+    """What happens in `extreme` if the here-and-now decisions stand and all else adapts."""
+    held = replace(problem, scenarios=extreme, held=plan.here_and_now)
+    outcome = CheckedSolver(Planner(problem.site)).plan(held)
     energies_kwh = curtailed_kwh(outcome)
     return {
         "cost": outcome.expected_cost,

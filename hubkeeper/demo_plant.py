@@ -7,9 +7,9 @@ import logging
 import threading
 from multiprocessing.connection import Connection
 
-from controller.planning.process import exit_with_parent
 from controller.series.files import read_named_files
 from controller.site.model import Site
+from controller.solver.workers import exit_with_parent
 from devices.mqtt import Broker
 from hubkeeper.output.terminal import start_logging, stop_on_signals
 from simulator.live import LiveSimulator

@@ -16,19 +16,19 @@ from typing import Any
 
 import iotcore
 
-from controller.loop.clock import SimulatedClock
-from controller.loop.service import Service
-from controller.sidecars.base import Sidecar
-from controller.sidecars.web import WebSidecar
-from controller.site.loader import load_site
+from controller.service.clock import SimulatedClock
+from controller.service.service import Service
+from controller.service.tasks.base import BackgroundTask
 from controller.site.model import Site
+from controller.web.task import WebTask
 from devices.errors import HubkeeperError
 from devices.instants import HOUR_S
 from devices.messages import MAXIMUM_PAYLOAD_BYTES
 from devices.mqtt import Broker
+from hubkeeper.background import TASKS
 from hubkeeper.demo_plant import play
 from hubkeeper.examples import write_example
-from simulator.comparison import ComparisonSidecar
+from hubkeeper.loading import load_site
 from simulator.live import Outcome
 
 _LOOPBACK = "127.0.0.1"
@@ -47,8 +47,10 @@ def embedded_broker() -> Iterator[Broker]:
         yield Broker(_LOOPBACK, port)
 
 
-class BrowserSidecar(Sidecar):
+class BrowserTask(BackgroundTask):
     """Opens the page once it is served."""
+
+    name = "demonstration"
 
     def applies(self) -> bool:
         # With no display, `webbrowser` would start a text browser in this terminal.
@@ -56,10 +58,10 @@ class BrowserSidecar(Sidecar):
         return has_display or sys.platform in ("darwin", "win32")
 
     def run(self, stop: threading.Event) -> None:
-        for sidecar in self.service.sidecars:
-            if isinstance(sidecar, WebSidecar):
+        for task in self.service.tasks:
+            if isinstance(task, WebTask):
                 # Some browsers do not return until they are closed.
-                threading.Thread(target=webbrowser.open, args=(sidecar.url,), daemon=True).start()
+                threading.Thread(target=webbrowser.open, args=(task.url,), daemon=True).start()
 
 
 def run_demo(
@@ -72,12 +74,7 @@ def run_demo(
     """With `hours` it runs flat out; without, an hour takes three seconds until `stop` is set."""
     with tempfile.TemporaryDirectory(prefix="hubkeeper-") as folder, embedded_broker() as broker:
         site = load_site(write_example(example, Path(folder)), overrides)
-        service = Service(
-            site,
-            broker,
-            SimulatedClock(site),
-            [ComparisonSidecar, *([BrowserSidecar] if browse else [])],
-        )
+        service = Service(site, broker, SimulatedClock(site), [*TASKS, *[BrowserTask] * browse])
         outcome = _run_beside_simulator(service, broker, hours, stop)
     counts = service.inbox.counts
     return {

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
-from controller.history.record import Record
+from controller.estimation.record import Record
 from controller.series.reader import Request, read_series_file
 from controller.series.samples import Samples
 from controller.series.selection import Wanted
@@ -59,9 +59,9 @@ def load_history(
     path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, site: "Site"
 ) -> tuple[str, list[str]]:
     """What was loaded, and the reader's notes. Either all columns are stored, or none."""
+    from controller.estimation.observations import HISTORY_DAYS
     from controller.history.records import series_records
     from controller.history.store import History
-    from controller.observations import HISTORY_DAYS
     from controller.series.files import check_plausible, wanted_series
 
     wanted = [wanted_series(site, _series_of(site, n), h) for n, h in _pairs(names, headers)]

@@ -33,6 +33,13 @@ ReportPath = Annotated[
         "--report", metavar="HTML", callback=check_report, help="Also write a page with charts."
     ),
 ]
+ModelPath = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="LP", help="Also write the program that was solved."),
+]
+StepsPath = Annotated[
+    Path | None, typer.Option("--steps", metavar="CSV", help="Also write each step's true powers.")
+]
 Rule = Annotated[
     str | None, typer.Option("--rule", metavar="RULE", help="How a community shares its cost.")
 ]
@@ -95,7 +102,7 @@ def overrides_of(
 def open_site(
     path: Path, settings: list[str] | None, rule: str | None = None, **flags: Any
 ) -> "Site":
-    from controller.site.loader import load_site
+    from hubkeeper.loading import load_site
 
     site = load_site(path, overrides_of(settings, **flags))
     if rule is None:

@@ -1,31 +1,38 @@
 """One plan, outside the service."""
 
 import os
+import tempfile
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from controller.assets import make_assets
+from controller.control.alarm_rules import estimate_alarms
+from controller.control.plan_check import CheckedSolver
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
 from controller.forecast.forecast import make_forecast
-from controller.forecast.scenarios import central_scenario, make_scenarios
+from controller.forecast.sources import central_scenario, make_scenarios
 from controller.history.memory import last_snapshot
 from controller.history.restore import restore_observations
 from controller.history.store import History
-from controller.loop.findings import estimate_alarms
-from controller.loop.state import State
-from controller.observations import Observations
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
-from controller.routines import make_routines
+from controller.model.assets import make_assets
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
-from controller.strategies import make_solver
+from controller.solver.lazy_binaries import within_gap
+from controller.solver.lp_file import write_lp
+from controller.strategies.planners import make_solver
+from controller.strategies.stages import make_stages
 from devices.errors import InputError
 from devices.instants import DAY_S
 from hubkeeper.curtailment import read_extreme, with_curtailment
-from hubkeeper.output.files import check_report, write_report
+from hubkeeper.output.files import check_model, check_report, write_file, write_report
 from hubkeeper.times import Time, parse_time
+
+_MODEL_GAP = 1e-4
 
 
 def plan(
@@ -36,18 +43,34 @@ def plan(
     certain: bool = False,
     extreme: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
+    model: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
     page_path = None if report is None else check_report(Path(report))
+    model_path = None if model is None else check_model(Path(model))
     problem, warnings = pose_problem(site, series, at, certain)
     scenario = None if extreme is None else read_extreme(problem, extreme)
-    result = make_solver(site).plan(problem)
+    result = CheckedSolver(make_solver(site)).plan(replace(problem, keeps_program=bool(model_path)))
     described = with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
+    if model_path:
+        described |= _write_model(model_path, result, site, described["warnings"])
     if page_path:
         from controller.web.plan_page import plan_page
 
         write_report(page_path, plan_page(result, problem, described))
     return described
+
+
+def _write_model(path: Path, result: Plan, site: Site, warnings: list[str]) -> dict[str, Any]:
+    assert result.solved, "the problem asked for it"
+    weight = site.uncertainty.expected_weight + site.uncertainty.risk_weight
+    with tempfile.TemporaryDirectory(prefix="hubkeeper-") as folder:
+        draft, deadline = Path(folder) / "model.lp", time.monotonic() + site.control.deadline_s
+        best = write_lp(draft, *result.solved, weight, deadline)
+        write_file(path, draft.read_bytes())
+    if best is None or not within_gap(best.objective, best.bound, _MODEL_GAP):
+        warnings = [*warnings, f"The optimum of {path} was not proven within control.deadline_s."]
+    return {"model_objective": best and best.objective, "warnings": warnings}
 
 
 def pose_problem(
@@ -82,8 +105,8 @@ def pose_problem(
         for name, asset in make_assets(site).items()
     }
     problem = Problem(site, horizon, scenarios, states, notes=state.notes)
-    for routine in make_routines(site):
-        problem = routine.single_plan(problem, observations)
+    for stage in make_stages(site):
+        problem = stage.single_plan(problem, observations)
     return problem, warnings + [alarm.message for alarm in estimate_alarms(forecast, problem)]
 
 

@@ -6,12 +6,12 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from controller.billing.ledger import Ledger
+from controller.billing.settlement import settle
+from controller.billing.statement import Settlement
 from controller.history.store import History
 from controller.series.files import read_for_site, read_named_files
 from controller.series.samples import NO_SAMPLES
-from controller.settlement import settle
-from controller.settlement.ledger import Ledger
-from controller.settlement.statement import Settlement
 from controller.site.checks.base import suggestion
 from controller.site.model import Site
 from devices.errors import InputError

@@ -10,12 +10,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from controller.parallel import run_each
 from controller.site.document import parse_document
-from controller.site.loader import load_site
 from controller.site.model import Site
+from controller.solver.workers import run_each
 from devices.errors import HubkeeperError, InputError
 from hubkeeper.backtesting import backtest
+from hubkeeper.loading import load_site
 from hubkeeper.planning import plan
 
 SITE_KEY = "site"
@@ -67,7 +67,7 @@ def sweep(
     # Every site is checked before any work starts, and all plans start at one time.
     now_s = time.time()
     runs = [_prepare(values, overrides, flags, is_backtest, now_s) for values in combinations]
-    results = run_each(_perform, runs, runs[0].site.solving, progress)
+    results = run_each(_perform, runs, runs[0].site.solving.pool, progress)
     if all(isinstance(result, HubkeeperError) for result in results):
         raise next(result for result in results if isinstance(result, HubkeeperError))
     return [

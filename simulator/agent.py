@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from controller.arrays import Floats
+from controller.solver.arrays import Floats
 from devices.kinds.customer import Customer, CustomerZone
 from devices.profiles import Profile
 

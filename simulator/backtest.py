@@ -5,15 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from controller.arrays import Floats
-from controller.parallel import begin_aside
-from controller.progress import Progress
+from controller.site.model import Site
+from controller.solver.arrays import Floats
+from controller.solver.progress import Progress
+from controller.solver.workers import begin_aside
+from simulator.baselines import Baselines, measure_baselines, play
 from simulator.billing import bills, open_ledger
 from simulator.closed_loop import ClosedLoop, Controller
 from simulator.plant.hub import Violation
 from simulator.step_means import StepMeans
 from simulator.world import World
-from simulator.yardsticks import Yardsticks, measure_yardsticks, play
 
 # A shorter run would end before a second process had started.
 _STEPS_WORTH_A_PROCESS = 500
@@ -31,7 +32,7 @@ class Backtest:
     fallbacks: int
     running_costs: dict[str, list[float]]
     """The cost so far at the end of each step, by `controller`, `rule` and `idle`."""
-    findings: dict[str, Any]
+    additions: dict[str, Any]
     """What the actors add. Lines for people go under `remarks`."""
     readings: dict[str, dict[str, Floats]]
     """What each device did in each step under the controller, if that was to be kept."""
@@ -58,7 +59,7 @@ def run_backtest(
     steps = len(site.timeline.horizon(start_s, end_s))
     aside = None
     if second_process and steps >= _STEPS_WORTH_A_PROCESS:
-        aside = begin_aside(measure_yardsticks, world, start_s, end_s)
+        aside = begin_aside(measure_baselines, world, start_s, end_s)
     loop, readings = ClosedLoop(world, start_s, controller), dict[str, dict[str, Floats]]()
     if site.community:
         loop.ledger = open_ledger(world, start_s, end_s)
@@ -66,37 +67,41 @@ def run_backtest(
         means = StepMeans(loop.rig.plant, steps, site.timeline.step_s // loop.rig.tick_s)
         loop.after_tick, readings = means.note_tick, means.by_device()
     courses = {"controller": play("controller", loop, end_s, progress)}
-    findings = _findings(loop, start_s, end_s, progress)
-    yardsticks = _awaited(aside, progress) or measure_yardsticks(world, start_s, end_s, progress)
-    courses |= yardsticks.courses
+    additions = _results(loop, world, start_s, progress)
+    baselines = _awaited(aside, progress) or measure_baselines(world, start_s, end_s, progress)
+    courses |= baselines.courses
     costs = {name: course.running_costs[-1] for name, course in courses.items()}
     return Backtest(
         start_s,
         end_s,
         steps,
-        costs | {"foresight": yardsticks.foresight_cost},
+        costs | {"foresight": baselines.foresight_cost},
         {name: course.violations for name, course in courses.items()},
         controller.fallbacks,
         {name: course.running_costs for name, course in courses.items()},
-        findings,
+        additions,
         readings,
     )
 
 
-def _findings(loop: ClosedLoop, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
-    findings: dict[str, Any] = {}
-    for found in (*(each.findings(start_s, end_s, progress) for each in loop.actors), bills(loop)):
-        findings |= found | {"remarks": findings.get("remarks", []) + found.get("remarks", [])}
-    return findings
+def _results(loop: ClosedLoop, world: World, start_s: float, progress: Progress) -> dict[str, Any]:
+    def replay(name: str, site: Site) -> float:
+        other = ClosedLoop(World(site, world.replayed), start_s, Controller(site))
+        return play(name, other, loop.rig.now_s, progress).running_costs[-1]
+
+    results: dict[str, Any] = {}
+    for found in (*(actor.results(replay) for actor in loop.actors), bills(loop)):
+        results |= found | {"remarks": results.get("remarks", []) + found.get("remarks", [])}
+    return results
 
 
-def _awaited(aside: Future[Yardsticks] | None, progress: Progress) -> Yardsticks | None:
+def _awaited(aside: Future[Baselines] | None, progress: Progress) -> Baselines | None:
     """None if there was no second process, or it died."""
     if aside is None:
         return None
     progress("yardsticks", 0, 1)
     with suppress(BrokenExecutor):
-        yardsticks = aside.result()
+        baselines = aside.result()
         progress("yardsticks", 1, 1)
-        return yardsticks
+        return baselines
     return None

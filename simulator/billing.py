@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from controller.billing.documents import as_json
+from controller.billing.ledger import Ledger
+from controller.billing.settlement import settle
 from controller.series.samples import Samples
-from controller.settlement import settle
-from controller.settlement.documents import as_json
-from controller.settlement.ledger import Ledger
 from simulator.closed_loop import ClosedLoop
 from simulator.world import World
 

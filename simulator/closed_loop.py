@@ -3,16 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+from controller.billing.ledger import Ledger
+from controller.control.step import ControlStep, make_setpoint
+from controller.control.triggers import Triggers, plan_period
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
 from controller.history.records import message_record
-from controller.loop.clock import plan_period
-from controller.loop.decision import Decision
-from controller.loop.state import State
-from controller.loop.step import ControlStep, make_setpoint
-from controller.observations import Observations
-from controller.routines import make_routines
-from controller.settlement.ledger import Ledger
 from controller.site.model import Site
-from controller.strategies import make_solver
+from controller.strategies.decision import Decision
+from controller.strategies.planners import make_solver
 from devices.messages import Message, Setpoint, Telemetry
 from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
@@ -30,12 +29,13 @@ class Controller:
 
     def __init__(self, site: Site) -> None:
         self.decision: Decision | None = None
+        self.state = State()
         self.fallbacks = 0
         self._step = ControlStep(site, make_solver(site))
 
     def __call__(self, observations: Observations, now_s: float) -> Orders:
-        state = self.decision.state if self.decision else State()
-        self.decision = self._step(state, observations, now_s)
+        self.decision = self._step(self.state, observations, now_s)
+        self.state = self.decision.state
         has_failed = any(alarm.code == "failed" for alarm in self.decision.alarms)
         self.fallbacks += has_failed or self.decision.status not in ("optimal", "feasible")
         return self.decision.setpoints, self.decision.messages
@@ -72,20 +72,19 @@ class ClosedLoop:
         self.after_tick: Callable[[], None] = lambda: None
         self._policy = policy
         self._feed = OutsideFeed(world, start_s)
-        self._readers = {t: each for each in make_routines(self.site) for t in each.inbound()}
+        self._triggers = Triggers(self.observations)
         self._listeners = [(actor, actor.heard()) for actor in self.actors]
         self._period: int | None = None
         self._last_read_s: dict[str, float] = {}
-        self._missing: set[str] = set()
 
     def run(self, end_s: float) -> Iterator[float]:
         """Yields the time after each step."""
         rig, step_of = self.rig, self.site.timeline.step_of
         while (now_s := rig.now_s) < end_s:
             if rig.report_is_due:
-                letters = [letter for actor in self.actors for letter in actor.speak()]
+                incoming = [message for actor in self.actors for message in actor.speak()]
                 if self._policy:
-                    self._control(self._policy, letters, now_s)
+                    self._control(self._policy, incoming, now_s)
             rig.advance()
             self.after_tick()
             if step_of(rig.now_s) != step_of(now_s):
@@ -96,11 +95,14 @@ class ClosedLoop:
             if telemetry := gateway.report(self.rig.now_s):
                 self.rig.faults.carry(name, partial(self._read, name, telemetry))
 
-    def _control(self, policy: Policy, letters: list[tuple[str, Message]], now_s: float) -> None:
-        has_news, period = self._inform(letters, now_s), plan_period(self.site, now_s)
-        if not has_news and period == self._period:
+    def _control(self, policy: Policy, incoming: list[tuple[str, Message]], now_s: float) -> None:
+        triggers, period = self._triggers, plan_period(self.site, now_s)
+        state = policy.state if isinstance(policy, Controller) else State()
+        is_due = self._inform(incoming, now_s) or period != self._period
+        if not (is_due or triggers.changes(triggers.troubles(state, now_s))):
             return
         self._period = period
+        triggers.begin_plan(state, now_s)
         setpoints, messages = policy(self.observations, now_s)
         if self.ledger and isinstance(policy, Controller) and policy.decision:
             self.ledger.enter(message_record(*each, now_s) for each in messages.items())
@@ -111,21 +113,11 @@ class ClosedLoop:
             for topic in sorted(heard.keys() & messages.keys()):
                 actor.hear(topic, messages[topic])
 
-    def _inform(self, letters: list[tuple[str, Message]], now_s: float) -> bool:
+    def _inform(self, incoming: list[tuple[str, Message]], now_s: float) -> bool:
         """Pass on what MQTT would. True if any of it calls for a new plan."""
-        observations, devices = self.observations, self.site.devices
         self.read_meters()
-        news = [observations.add_outside(*item, now_s) for item in self._feed.due(now_s).items()]
-        news += [
-            observations.add_letter(topic, message, now_s) and self._readers[topic].is_urgent(topic)
-            for topic, message in letters
-        ]
-        if not self.rig.faults.is_empty:
-            missing = {name for name in observations.dropped_out(now_s) if devices[name].limits()}
-            missing.update(observations.outages(now_s))
-            news.append(missing != self._missing)
-            self._missing = missing
-        return any(news)
+        news = [self._triggers.on_series(*item, now_s) for item in self._feed.due(now_s).items()]
+        return any([*news, *(self._triggers.on_message(*each, now_s) for each in incoming)])
 
     def _command(self, name: str, setpoint: Setpoint) -> None:
         self.rig.gateways[name].receive(setpoint, self.rig.now_s)

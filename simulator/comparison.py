@@ -10,36 +10,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.assets.worth import lasting_worth
-from controller.flows import flows_kw
+from controller.billing.savings import Savings, savings_record
+from controller.estimation.observations import Observations
 from controller.forecast.typical import typical_values
 from controller.history.levels import level_at
 from controller.history.store import StorageError
-from controller.observations import Observations
-from controller.planning.problem import Problem
-from controller.savings import Savings, savings_record
-from controller.sidecars.base import Sidecar
+from controller.model.problem import Problem
+from controller.model.terminal_value import terminal_value
+from controller.service.tasks.base import BackgroundTask
 from controller.site.model import Site
-from controller.timetables import profile_values
+from controller.site.timetables import profile_values
+from devices.capabilities import HasTariff, StoresEnergy
 from devices.fields import CARRIERS
 from devices.instants import HOUR_S
-from devices.kinds.base import Kind
-from devices.kinds.converter import Converter
-from devices.kinds.generator import Engine
-from devices.kinds.grid import Grid
-from devices.kinds.load import Load
-from devices.kinds.renewable import Renewable
-from devices.kinds.storage import Storage
-from devices.kinds.vent import Vent
+from devices.kinds import parse_kind
+from devices.ports import Bus
 from simulator.closed_loop import Rules
 from simulator.plant.base import Tick
 from simulator.plant.hub import Plant
-from simulator.plant.storage import StoragePhysics
 from simulator.rig import Rig
 from simulator.world import Conditions, World
 
 Readings = dict[str, dict[str, float]]
-_DEMANDS = {carrier: f"{carrier}.demand.{'_' * 40}" for carrier in CARRIERS}
+_DEMANDS: dict[Bus, str] = {carrier: f"{carrier}.demand.{'_' * 40}" for carrier in CARRIERS}
 """Ids that no device will have."""
 _POLL_S = 0.2
 
@@ -53,15 +46,16 @@ class _GivenWorld(World):
         return self.given
 
 
-def twin_of(site: Site) -> Site:
-    devices: dict[str, Kind] = {
+def twin_of(site: Site, levels_kwh: Mapping[str, float]) -> Site:
+    devices = {
         name: kind
         for name, kind in site.devices.items()
-        if isinstance(kind, Grid | Storage | Engine | Converter | Vent)
-        or (isinstance(kind, Renewable) and kind.curtailable)
+        if name in site.devices_of(HasTariff) or (kind.takes_power and not kind.is_consumer)
     }
+    for name in levels_kwh.keys() & devices.keys():
+        devices[name] = devices[name].model_copy(update={"initial_kwh": levels_kwh[name]})
     for carrier, name in _DEMANDS.items():
-        devices[name] = Load.model_validate({"kind": "load", "carrier": carrier, "power_kw": 0})
+        devices[name] = parse_kind({"kind": "load", "carrier": carrier, "power_kw": 0})
     return Site(
         id=site.id,
         timezone=site.timezone,
@@ -73,9 +67,7 @@ def twin_of(site: Site) -> Site:
 
 
 class RuleTwin:
-    def __init__(
-        self, twin: Site, step: int, levels_kwh: Mapping[str, float], conditions: Conditions
-    ) -> None:
+    def __init__(self, twin: Site, step: int, conditions: Conditions) -> None:
         self.step = step
         """The next one to be played."""
         self._site, self._world = twin, _GivenWorld(twin)
@@ -83,15 +75,7 @@ class RuleTwin:
         self._rig = Rig(self._world, twin.timeline.start_of(step))
         self._metered = Plant(twin.devices, twin.simulation.ideal)
         self._rules, self._observations = Rules(twin), Observations(twin)
-        self._stores = {
-            name: physics
-            for name, physics in self._rig.plant.devices.items()
-            if isinstance(physics, StoragePhysics)
-        }
-        for name, store in self._stores.items():
-            store.level_kwh = levels_kwh[name]
-            store.readings["state_of_charge"] = store.level_kwh / store.kind.capacity_kwh
-            self._rig.gateways[name].sample(0.0)
+        self._stores = twin.devices_of(StoresEnergy)
         self._lead_kwh = dict.fromkeys(self._stores, 0.0)
 
     def play(
@@ -106,8 +90,9 @@ class RuleTwin:
         self.step += 1
         saving = rule_cost - cost
         for name, store in self._stores.items():
-            lead_kwh = levels_kwh[name] - store.level_kwh
-            worth = lasting_worth(problem, store.kind.carrier) * store.kind.discharge_efficiency
+            charge = self._rig.plant.devices[name].reading("state_of_charge")
+            lead_kwh = levels_kwh[name] - charge * store.capacity_kwh
+            worth = terminal_value(problem, store.carrier) * store.discharge_efficiency
             saving += worth * (lead_kwh - self._lead_kwh[name])
             self._lead_kwh[name] = lead_kwh
         return Savings(cost, rule_cost, saving, self._site.timeline.step_s / HOUR_S)
@@ -167,19 +152,18 @@ def step_conditions(observations: Observations, readings: Readings, step: int) -
             value = float(profile_values(profile, series, timeline, starts_s)[0])
             conditions.setdefault(path[1], {})[".".join(path[2:])] = value
     for name, values in readings.items():
-        for carrier, flow_kw in flows_kw(site.devices[name], values).items():
+        for carrier, flow_kw in site.devices[name].flows_kw(values).items():
             conditions[_DEMANDS[carrier]]["power_kw"] += flow_kw
     return conditions
 
 
-class ComparisonSidecar(Sidecar):
+class ComparisonTask(BackgroundTask):
     """After a step that was not fully metered, the twin starts afresh from the real levels."""
 
-    def applies(self) -> bool:
-        return True
+    name = "comparison"
 
     def run(self, stop: threading.Event) -> None:
-        self._twin_site = twin_of(self.site)
+        self._twin_site = twin_of(self.site, {})
         self._twin: RuleTwin | None = None
         timeline, step = self.site.timeline, None
         while not stop.wait(_POLL_S):
@@ -207,13 +191,13 @@ class ComparisonSidecar(Sidecar):
                 return
             conditions = step_conditions(self.service.observations, readings, step)
         if self._twin is None or self._twin.step != step:
-            self._twin = RuleTwin(self._twin_site, step, before_kwh, conditions)
+            self._twin = RuleTwin(twin_of(self.site, before_kwh), step, conditions)
         savings = self._twin.play(readings, conditions, after_kwh, problem)
         self.service.recorder.write([savings_record(self.site.timeline.start_of(step), savings)])
 
     def _levels_kwh(self, step: int) -> dict[str, float] | None:
         time_s, levels_kwh = self.site.timeline.start_of(step), {}
-        for name, store in self.site.devices_of(Storage):
+        for name, store in self.site.devices_of(StoresEnergy).items():
             charge = level_at(self.service.history, self.site, name, "state_of_charge", time_s)
             if math.isnan(charge):
                 return None

@@ -7,12 +7,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import get_args
 
-from controller.site.faults import InjectedFault, MessageFault, SensorFault
 from devices.gateway import Gateway
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds.base import Kind
 from devices.messages import Telemetry
-from simulator.plant.generator import EnginePhysics
+from simulator.fault_file import InjectedFault, MessageFault, SensorFault
 from simulator.plant.grid import GridPhysics
 from simulator.plant.hub import Plant
 from simulator.plant.sensors import SimulatedDriver
@@ -72,9 +71,7 @@ class FaultSchedule:
         if isinstance(device, GridPhysics):
             device.outage = bool(self.on(name, "outage"))
         if is_tripped:
-            device.told = {"power_kw": 0.0}
-            if isinstance(device, EnginePhysics):
-                device.reset()  # Its protection waits for no ramp and no minimum up time.
+            device.trip()
         elif not driver.obeys and not device.kind.limits():
             device.told = {}
         driver.obeys = not (is_tripped or self.on(name, "ignores_commands"))

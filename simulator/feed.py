@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from controller.observations import HISTORY_DAYS
+from controller.estimation.observations import HISTORY_DAYS
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.site.model import Site
 from devices.instants import DAY_S, HOUR_S

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from controller.assets import make_assets
 from controller.forecast.scenarios import Scenarios
-from controller.planning.extensive import extensive_form
-from controller.planning.planner import compile_site
-from controller.planning.problem import Problem
-from controller.planning.readout import read_plan
-from controller.planning.squares import solve_relaxed
+from controller.model.assets import make_assets
+from controller.model.problem import Problem
+from controller.model.readout import read_plan
+from controller.solver.extensive_form import extensive_form
+from controller.solver.quadratic_terms import solve_relaxed
+from controller.strategies.dispatch import compile_site
 from devices.errors import HubkeeperError
 from simulator.retail_foresight import retail_foresight_cost
 from simulator.world import World
@@ -25,7 +25,7 @@ def foresight_cost(world: World, start_s: float, end_s: float) -> float:
         for name in site.series_quantities
     }
     states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
-    problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, hindsight=True)
+    problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, perfect_foresight=True)
     if site.strategy == "pricing":
         return retail_foresight_cost(problem)
     template = compile_site(site, len(horizon))
@@ -33,4 +33,4 @@ def foresight_cost(world: World, start_s: float, end_s: float) -> float:
     solution = solve_relaxed(form.program, math.inf)
     if solution is None:
         raise HubkeeperError("the solver found no solution with perfect foresight")
-    return read_plan(template, problem, form, solution).expected_cost
+    return read_plan(problem, form, solution).expected_cost

@@ -8,12 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.arrays import Floats
 from controller.forecast.sun import clear_sky_series
 from controller.forecast.typical import USUAL_CLEARNESS, typical_values
 from controller.site.model import Site
+from controller.solver.arrays import Floats
+from devices.capabilities import HasDemand
 from devices.instants import DAY_S, HOUR_S
-from devices.kinds.load import Load
 
 _KNOTS_PER_BLOCK = 4096
 _LOAD_PER_KELVIN = {"heat": -0.04, "cooling": 0.05, "electricity": 0.0}
@@ -64,7 +64,7 @@ def generate(site: Site, name: str, starts_s: Floats, span_s: int, detail: float
         # Prices hold for the hour, and what is published is what is charged.
         middles_s, detail = site.timeline.local_s(starts_s) // HOUR_S * HOUR_S, 1.0
         return typical + np.abs(typical) * (vary("market", 0.12, 0.1) + vary(name, 0.0, 0.03))
-    loads = (load for _, load in site.devices_of(Load) if load.power_kw.series == name)
+    loads = (load for load in site.devices_of(HasDemand).values() if load.power_kw.series == name)
     per_kelvin = next((_LOAD_PER_KELVIN[load.carrier] for load in loads), 0.0)
     change = vary(name, 0.05, 0.08, 0.05) + per_kelvin * vary("temperature", 2.5, 0.5)
     return np.asarray(typical * (1 + change).clip(min=0))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.loop.clock import plan_period
+from controller.control.triggers import plan_period
 from controller.series.files import named_files
 from controller.series.samples import Samples
 from controller.site.checks.base import suggestion
@@ -89,7 +89,7 @@ class LiveSimulator:
         heard += [topics.device(name, "telemetry") for name in real]
         self._actors = make_actors(world, self.rig)
         self._listeners = {t: (a, shape) for a in self._actors for t, shape in a.heard().items()}
-        self._letters: queue.SimpleQueue[tuple[str, Payload]] = queue.SimpleQueue()
+        self._heard: queue.SimpleQueue[tuple[str, Payload]] = queue.SimpleQueue()
         heard += [topics.of(topic) for topic in self._listeners]
         self._link = Link(broker, f"{site.id}:simulator", heard, self._on_message)
         self._stop = threading.Event()
@@ -127,7 +127,7 @@ class LiveSimulator:
                 self._stop.wait(max(tick_started + rig.tick_s / self._speed - time.monotonic(), 0))
             elif self._stop.wait(max(rig.now_s + rig.tick_s - time.time(), 0)):
                 return
-            self._deliver_letters()
+            self._deliver_messages()
             rig.advance()
         self._report()
         self._wait(self._all_stored, _REPEAT_S)
@@ -143,10 +143,10 @@ class LiveSimulator:
             for topic, message in actor.speak():
                 self._link.publish(self._topics.of(topic), message)
 
-    def _deliver_letters(self) -> None:
+    def _deliver_messages(self) -> None:
         """Between ticks, so that actors never run beside the plant."""
-        while not self._letters.empty():
-            topic, payload = self._letters.get()
+        while not self._heard.empty():
+            topic, payload = self._heard.get()
             actor, shape = self._listeners[topic]
             try:
                 actor.hear(topic, decode(shape, payload))
@@ -218,7 +218,7 @@ class LiveSimulator:
                 case ["devices", name, "telemetry"]:
                     self._mirror(name, decode(Telemetry, message.payload))
                 case levels:
-                    self._letters.put(("/".join(levels), message.payload))
+                    self._heard.put(("/".join(levels), message.payload))
         except InputError as error:
             _log.warning("Ignored a message on %s: %s", message.topic, error)
 

@@ -4,11 +4,12 @@ import math
 import threading
 from collections.abc import Collection
 
-from controller.site.faults import read_faults
 from devices.fields import Carrier
 from devices.gateway import Gateway
 from devices.instants import HOUR_S, MINUTE_S
 from devices.messages import Command
+from devices.ports import Bus
+from simulator.fault_file import read_faults
 from simulator.faults import FaultSchedule, FaultyGateway
 from simulator.plant.base import Tick
 from simulator.plant.hub import Plant
@@ -57,6 +58,7 @@ class Rig:
         self._commanded = {
             n: gateway for n, gateway in self.gateways.items() if gateway.kind.limits()
         }
+        self._meter_buses = {n: each.kind.meter_port().bus for n, each in self._commanded.items()}
         self._warm_up()
 
     @property
@@ -95,13 +97,13 @@ class Rig:
         for name, driver in () if self.faults.is_empty else self._drivers.items():
             self.faults.strike(self.plant, name, driver)
         self.plant.begin(tick, self._world.conditions(start_s, self.tick_s))
-        followers: dict[Carrier, list[tuple[tuple[float, int], Gateway]]] = {}
+        followers: dict[Bus, list[tuple[tuple[float, int], Gateway]]] = {}
         for name, gateway in self._commanded.items():
             gateway.act(start_s)
             command = gateway.command_at(start_s)
             if command and command.mode == "follow":
                 merit = _price(command), self.plant.devices[name].reluctance
-                followers.setdefault(gateway.kind.meter_carrier(), []).append((merit, gateway))
+                followers.setdefault(self._meter_buses[name], []).append((merit, gateway))
         # A CHP that follows an island's power upsets the heat, which had settled before it.
         for _ in range(_PASSES):
             left_kw = {}

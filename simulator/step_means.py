@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.solver.arrays import Floats
 from simulator.plant.hub import Plant
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.arrays import Floats
 from controller.series.samples import Samples
 from controller.site.model import Site
-from controller.timetables import profile_values
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Floats
 from devices.instants import MINUTE_S
 from simulator.generator import generate
 

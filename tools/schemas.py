@@ -1,28 +1,23 @@
 """The JSON Schema of each MQTT message."""
 
 import json
-from collections.abc import Iterator
 
 from pydantic.alias_generators import to_snake
 
-from devices.discovery import modules_in
+from devices import bids, commitments, jobs, messages
 from devices.messages import Message
+
+_MODULES = (messages, bids, commitments, jobs)
 
 
 def schema_files() -> dict[str, str]:
     """By file name."""
-    modules_in("devices")
     return {
         f"{to_snake(shape.__name__)}.json": json.dumps(_schema(shape), indent=2) + "\n"
-        for shape in _shapes(Message)
-        if shape.topics
+        for module in _MODULES
+        for shape in vars(module).values()
+        if isinstance(shape, type) and issubclass(shape, Message) and shape.topics
     }
-
-
-def _shapes(base: type[Message]) -> Iterator[type[Message]]:
-    for shape in base.__subclasses__():
-        yield shape
-        yield from _shapes(shape)
 
 
 def _schema(shape: type[Message]) -> dict[str, object]:

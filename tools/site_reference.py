@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from controller.site.model import Site
-from devices.kinds import all_kinds
+from devices.kinds import KINDS
 from devices.kinds.base import Kind
 from devices.profiles import Profile
 
@@ -26,7 +26,7 @@ def site_reference() -> str:
         "## Kinds of device\n",
         "Every device has a `kind`, and may have a `label` to show.\n",
     ]
-    for name, kind in all_kinds().items():
+    for name, kind in KINDS.items():
         lines += _section(f"`{name}`", kind, seen, level=3, prefix=f"{name}.")
     return "\n".join(lines)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import Flags, Floats, Integers
+from controller.estimation.observations import HISTORY_DAYS, Observations
 from controller.forecast.profile import PastDays, forecast_with_errors
 from controller.forecast.typical import typical_values
-from controller.observations import HISTORY_DAYS, Observations
 from controller.site.model import Site
-from controller.timeline import Horizon
+from controller.site.timeline import Horizon
+from controller.solver.arrays import Flags, Floats, Integers
 from devices.instants import DAY_S
 from devices.profiles import PLAUSIBLE_RANGE
 

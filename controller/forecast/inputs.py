@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.arrays import Floats
 from controller.forecast.forecast import Forecast
 from controller.forecast.scenarios import Scenarios, scenarios_of
 from controller.site.model import Site
 from controller.site.uncertainty import UncertainInput
+from controller.solver.arrays import Floats
 
 _FEWEST_ERRORS = 48
 _SPREAD_WITHOUT_HISTORY = {False: 0.1, True: 1.0}

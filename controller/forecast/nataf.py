@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from controller.arrays import Floats
 from controller.site.uncertainty import UncertaintySettings
+from controller.solver.arrays import Floats
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from controller.arrays import Flags, Floats, zero_if_unknown
+from controller.solver.arrays import Flags, Floats, zero_if_unknown
 
 _HALF_LIFE_DAYS = 6.0
 _OTHER_DAY_TYPE_WEIGHT = 0.15

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from controller.arrays import Floats, Integers
+from controller.solver.arrays import Floats, Integers
 
 _LLOYD_ROUNDS = 100
 

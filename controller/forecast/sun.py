@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.arrays import Floats
 from controller.site.model import Location, Site
+from controller.solver.arrays import Floats
 from devices.instants import DAY_S
 from devices.kinds.renewable import Photovoltaic
 

@@ -1,9 +1,9 @@
 """A series on a usual day, from the site file alone."""
 
-from controller.arrays import Floats
 from controller.forecast.sun import clear_sky_series
 from controller.site.model import Site
-from controller.timetables import timetable_values
+from controller.site.timetables import timetable_values
+from controller.solver.arrays import Floats
 
 USUAL_CLEARNESS = 0.65
 

@@ -10,7 +10,7 @@ from influxdb_client import InfluxDBClient, Point, WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from controller.history.record import Record
+from controller.estimation.record import Record
 from controller.history.schema import OUTBOX_KEY
 from controller.history.store import History
 from controller.site.services import InfluxSettings, secret

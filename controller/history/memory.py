@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from pydantic import BaseModel, TypeAdapter
 
+from controller.estimation.state import State
 from controller.history.store import History
-from controller.loop.state import State
-from controller.routines import make_routines
 from controller.site.model import Site
+from controller.strategies.stages import make_stages
 from devices.instants import CLOCK_TOLERANCE_S, HOUR_S
 from devices.messages import Message
 
@@ -55,8 +55,8 @@ class Memory:
     def retained(self) -> dict[str, Message]:
         """On the topics that the site still has."""
         messages = {}
-        for routine in make_routines(self._site):
-            for topic, shape in routine.outbound().items():
+        for stage in make_stages(self._site):
+            for topic, shape in stage.outbound().items():
                 with suppress(KeyError, ValueError):
                     messages[topic] = shape.model_validate_json(self._latest.retained[topic])
         return messages

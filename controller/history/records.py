@@ -5,14 +5,14 @@ from zlib import crc32
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.history.record import Record
-from controller.loop.decision import Decision
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
+from controller.estimation.record import Record
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.series.samples import Samples
+from controller.solver.arrays import Floats
+from controller.strategies.decision import Decision
+from devices.capabilities import HasTariff
 from devices.instants import HOUR_S
-from devices.kinds.grid import Grid
 from devices.messages import Ack, Alarm, Message, Setpoint
 
 
@@ -98,7 +98,7 @@ def _forecast_records(decision: Decision) -> Iterator[Record]:
 def _price_records(plan: Plan, problem: Problem, now_s: float) -> Iterator[Record]:
     starts_s = _step_starts_s(problem)
     prices = {carrier: {"marginal_price": each} for carrier, each in plan.marginal_prices.items()}
-    for _, grid in problem.site.devices_of(Grid):
+    for grid in problem.site.devices_of(HasTariff).values():
         prices[grid.carrier]["import_price"] = problem.expected(grid.import_price)
         prices[grid.carrier]["export_price"] = problem.expected(grid.export_price)
     for carrier, columns in prices.items():

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from controller.estimation.observations import HISTORY_DAYS, MESSAGE_DAYS, Observations
 from controller.history.store import History
-from controller.observations import HISTORY_DAYS, LETTER_DAYS, Observations
-from controller.routines import make_routines
 from controller.series.samples import Samples
+from controller.strategies.stages import make_stages
 from devices.instants import CLOCK_TOLERANCE_S, DAY_S
 
 _SERIES_AHEAD_S = 366 * DAY_S
@@ -28,12 +28,12 @@ def restore_observations(history: History, observations: Observations, now_s: fl
         if record := history.latest("telemetry", {"device": device}, now_s + CLOCK_TOLERANCE_S):
             values = {name: float(value) for name, value in record.fields.items()}
             observations.restore_latest(device, record.time_s, values)
-    inbound = {t: shape for each in make_routines(site) for t, shape in each.inbound().items()}
-    for letter in history.records("message", now_s - LETTER_DAYS * DAY_S, now_s + DAY_S):
-        if shape := inbound.get(topic := letter.tags["topic"]):
+    inbound = {t: shape for each in make_stages(site) for t, shape in each.inbound().items()}
+    for received in history.records("message", now_s - MESSAGE_DAYS * DAY_S, now_s + DAY_S):
+        if shape := inbound.get(topic := received.tags["topic"]):
             with suppress(ValueError, KeyError):
-                content = shape.model_validate_json(str(letter.fields["json"]))
-                observations.add_letter(topic, content, letter.time_s)
+                content = shape.model_validate_json(str(received.fields["json"]))
+                observations.add_message(topic, content, received.time_s)
     for name, samples in series_messages(history, start_s, now_s + _SERIES_AHEAD_S):
         if name in site.series_quantities:
             observations.add_outside(name, samples, now_s)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from controller.estimation.observations import MESSAGE_DAYS
 from controller.history.store import History
-from controller.observations import LETTER_DAYS
 from controller.site.services import HistorySettings
 from devices.instants import DAY_S, HOUR_S
 
@@ -49,7 +49,7 @@ def prune(history: History, settings: HistorySettings, now_s: float) -> Iterator
     # Only the last day of what is old needs thinning out: earlier rounds have done the rest.
     for name in _RESTATED:
         yield from _delete(history, _SUPERSEDED, name, details_s, details_s - DAY_S)
-    letters_s = min(details_s, now_s - LETTER_DAYS * DAY_S)
+    letters_s = min(details_s, now_s - MESSAGE_DAYS * DAY_S)
     yield from _delete(history, _OLD_LETTERS, "message", letters_s, letters_s - DAY_S)
     with history.transaction() as connection:
         connection.execute("DELETE FROM step_means WHERE start_s < ?", (billing_s,))

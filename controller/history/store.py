@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from controller.estimation.observations import StepShare
+from controller.estimation.record import Record
 from controller.history.files import salvage, set_aside
-from controller.history.record import Record
 from controller.history.schema import migrate, stored_version
-from controller.observations import StepShare
 from devices.errors import HubkeeperError
 
 _COLUMNS = "measurement, tags, time_s, fields, issued_s"

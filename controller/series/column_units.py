@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.series.doubt import UnreadableError, quoted
+from controller.series.ambiguity import UnreadableError, quoted
 from controller.series.headers import has_word, plain, split_unit
 from controller.series.selection import Wanted
 from controller.series.table import Table
 from controller.site.series import FileFormat
+from controller.solver.arrays import Floats
 from devices.units import Dimension, Unit, parse_unit
 
 _UNIT_WORDS = r"units?|uom|unit of measure\w*|einheit|enhed|enhet|eenheid|unité|unidad"

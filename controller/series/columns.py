@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.series.ambiguity import UnreadableError, quoted
 from controller.series.column_units import UnitFinder, is_price
-from controller.series.doubt import UnreadableError, quoted
 from controller.series.energy import counter_powers, is_counter
 from controller.series.headers import has_word
 from controller.series.intervals import Intervals, find_intervals
@@ -17,6 +16,7 @@ from controller.series.selection import Wanted
 from controller.series.table import Table
 from controller.series.times import Times
 from controller.site.series import FileFormat
+from controller.solver.arrays import Floats
 from devices.instants import HOUR_S
 from devices.units import Dimension, Unit
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.series.doubt import UnreadableError, quoted
+from controller.series.ambiguity import UnreadableError, quoted
 from controller.series.headers import has_word
 from controller.series.samples import Samples
+from controller.solver.arrays import Floats
 from devices.counters import Counter, Use
 from devices.instants import DAY_S, HOUR_S
 

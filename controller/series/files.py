@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.series.doubt import as_import, as_site_key, listed
+from controller.series.ambiguity import as_import, as_site_key, listed
 from controller.series.reader import Request, SeriesFile, read_series_file
 from controller.series.samples import Samples
 from controller.series.selection import Wanted

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Flags, Floats, Integers
-from controller.series.doubt import UnreadableError
+from controller.series.ambiguity import UnreadableError
 from controller.series.times import Times
+from controller.solver.arrays import Flags, Floats, Integers
 from devices.instants import HOUR_S
 
 _RUN_OF_ROWS = 4

@@ -8,12 +8,12 @@ from fnmatch import fnmatchcase
 from functools import reduce
 from itertools import zip_longest
 
-from controller.series.doubt import UnreadableError, listed, quoted
+from controller.series.ambiguity import UnreadableError, listed, quoted
 from controller.series.headers import has_word, names_times, plain
 from controller.series.numbers import is_number
 from controller.series.sheets import HEAD_ROWS, Sheet
-from controller.series.stamps import is_clock, is_date, is_serial
 from controller.series.table import Table
+from controller.series.timestamps import is_clock, is_date, is_serial
 from devices.units import parse_unit
 
 _TOTAL_WORDS = r"(sub)?tota+l\w*|sum\w*|gesamt\w*|average|mean|min\w*|max\w*"

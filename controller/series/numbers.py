@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.series.doubt import UnreadableError, quoted
+from controller.series.ambiguity import UnreadableError, quoted
+from controller.solver.arrays import Floats
 from devices.payloads import NO_DATA_MARKS
 from devices.units import CURRENCY, parse_unit
 

@@ -4,10 +4,10 @@ from datetime import tzinfo
 
 import numpy as np
 
-from controller.series.doubt import UnreadableError, quoted
+from controller.series.ambiguity import UnreadableError, quoted
 from controller.series.headers import has_word, names_end, names_start
+from controller.series.local_times import LocalTimes
 from controller.series.table import Table
-from controller.series.walls import Walls
 from controller.series.zones import instant_s
 from devices.instants import DAY_S
 
@@ -25,7 +25,9 @@ def period_columns(table: Table, dated: list[int]) -> list[int]:
     ][:1]
 
 
-def numbered_periods(table: Table, column: int, days: Walls, zone: tzinfo | None) -> Walls:
+def numbered_periods(
+    table: Table, column: int, days: LocalTimes, zone: tzinfo | None
+) -> LocalTimes:
     """Hours from 0, or hours, half hours or quarters from 1."""
     for row in (row for row, cell in enumerate(table.columns[column]) if not cell.isdecimal()):
         raise UnreadableError(f"{quoted(table.headers[column])} has no number", table.lines[row])
@@ -52,4 +54,4 @@ def numbered_periods(table: Table, column: int, days: Walls, zone: tzinfo | None
             line = table.lines[np.flatnonzero(rows & (elapsed_s >= DAY_S))[0]]
             cause = f"{quoted(header)} counts past the day's end, as only a clock change allows"
             raise UnreadableError(cause, line, "timezone", "Europe/Berlin")
-    return Walls(days.seconds + elapsed_s, offsets_s, days.seconds + elapsed_s + step_s)
+    return LocalTimes(days.seconds + elapsed_s, offsets_s, days.seconds + elapsed_s + step_s)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.series.ambiguity import Advice, UnreadableError, as_flag, quoted
 from controller.series.columns import Column, ColumnReader
-from controller.series.doubt import Advice, UnreadableError, as_flag, quoted
 from controller.series.layout import find_table
 from controller.series.samples import Samples
 from controller.series.selection import (

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from controller.series.doubt import UnreadableError
-from controller.series.stamps import is_stamp
+from controller.series.ambiguity import UnreadableError
+from controller.series.timestamps import is_timestamp
 
 Record = dict[str, Any]
 _JSON_DEPTH = 8
@@ -56,7 +56,7 @@ def record_lists(node: Any, path: str) -> Iterator[tuple[str, list[Record]]]:
 def _is_keyed_by_time(node: Any) -> bool:
     """Lists under dates are days of records, not values."""
     pairs = node.items() if isinstance(node, dict) else ()
-    return bool(pairs) and all(is_stamp(str(k)) and not isinstance(v, list) for k, v in pairs)
+    return bool(pairs) and all(is_timestamp(str(k)) and not isinstance(v, list) for k, v in pairs)
 
 
 def _by_time(columns: dict[Any, dict[str, Any]]) -> list[Record]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
+from controller.solver.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

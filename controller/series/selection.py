@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.series.doubt import UnreadableError, listed, quoted
+from controller.series.ambiguity import UnreadableError, listed, quoted
 from controller.series.headers import columns_containing, columns_named, has_word, plain
 from controller.series.numbers import is_number
-from controller.series.stamps import is_clock, is_date
 from controller.series.table import Table
 from controller.series.times import Times
+from controller.series.timestamps import is_clock, is_date
 from devices.units import Dimension
 
 _SOURCE_WORDS = (

@@ -12,10 +12,10 @@ from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
-from controller.series.doubt import UnreadableError
-from controller.series.pace import with_progress
+from controller.series.ambiguity import UnreadableError
 from controller.series.records import parse_json, record_lists
-from controller.series.stamps import is_stamp
+from controller.series.row_progress import with_progress
+from controller.series.timestamps import is_timestamp
 
 MAXIMUM_BYTES = 64_000_000
 MAXIMUM_CELLS = 10_000_000
@@ -91,7 +91,7 @@ def _text_sheet(text: str) -> Sheet:
 
     def rows_with_times(separator: str) -> int:
         rows = islice(_split(lines, separator), HEAD_ROWS)
-        return sum(len(row) > 1 and any(map(is_stamp, row[:12] + row[-3:])) for row, _ in rows)
+        return sum(len(row) > 1 and any(map(is_timestamp, row[:12] + row[-3:])) for row, _ in rows)
 
     head = "".join(lines[:HEAD_ROWS])
     present = [mark for mark in "\t;,|" if mark in head] or [","]

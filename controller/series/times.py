@@ -8,8 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
-from controller.series.doubt import UnreadableError, listed, quoted
+from controller.series.ambiguity import UnreadableError, listed, quoted
 from controller.series.headers import (
     columns_containing,
     has_word,
@@ -18,12 +17,13 @@ from controller.series.headers import (
     names_times,
     plain,
 )
+from controller.series.local_times import LocalTimes, read_local_times
 from controller.series.periods import numbered_periods, period_columns
-from controller.series.stamps import is_clock, is_date, is_serial, parse_interval
 from controller.series.table import Table
-from controller.series.walls import Walls, read_walls
+from controller.series.timestamps import is_clock, is_date, is_serial, parse_interval
 from controller.series.zones import declared_zone, localise, offsets_beside, zone_named_in
 from controller.site.series import FileFormat, parse_zone
+from controller.solver.arrays import Flags, Floats
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
 
 
@@ -60,20 +60,20 @@ def read_times(table: Table, form: FileFormat, zone: tzinfo | None, notes: list[
     start, end = _time_columns(table, form.time_column)
     header = " ".join(table.headers[index] for index in start if index is not None)
     zone = _zone(declared_zone(table, header), form.timezone, zone)
-    walls = _walls(table, start, form.dates, zone)
-    ends_s = walls.ends_s if end is None else _walls(table, end, form.dates, zone).seconds
-    lengths_s = None if ends_s is None else _lengths_s(walls.seconds, ends_s)
-    stamps = "start" if lengths_s is not None else form.stamps or _stamps(table, start, walls)
+    local_times = _walls(table, start, form.dates, zone)
+    ends_s = local_times.ends_s if end is None else _walls(table, end, form.dates, zone).seconds
+    lengths_s = None if ends_s is None else _lengths_s(local_times.seconds, ends_s)
+    stamps = "start" if lengths_s is not None else form.stamps or _stamps(table, start, local_times)
     beside_s = np.nan if zone_named_in(header) else offsets_beside(table)
-    offsets_s = np.where(np.isnan(walls.offsets_s), beside_s, walls.offsets_s)
-    instants_s = walls.seconds - offsets_s
+    offsets_s = np.where(np.isnan(local_times.offsets_s), beside_s, local_times.offsets_s)
+    instants_s = local_times.seconds - offsets_s
     if len(local := np.flatnonzero(np.isnan(offsets_s))):
         lines = [table.lines[row] for row in local.tolist()]
         if not zone:
             cause = f"{quoted(table.columns[start.main][local[0]])} does not state its time zone"
             raise UnreadableError(cause, lines[0], "timezone", "Europe/Berlin", "UTC")
         place = _localise_ends if stamps == "end" else localise
-        instants_s[local] = place(walls.seconds[local], zone, lines, notes)
+        instants_s[local] = place(local_times.seconds[local], zone, lines, notes)
     columns = frozenset(index for index in (*start, *(end or ())) if index is not None)
     return Times(instants_s, lengths_s, stamps, has_word(header, "last (changed|updated)"), columns)
 
@@ -141,15 +141,17 @@ def _merit(table: Table, column: int) -> tuple[bool, ...]:
     return varies, plain(header) == "time" and has_offset, is_certain, is_named, is_date(cells[0])
 
 
-def _walls(table: Table, columns: TimeColumns, order: str | None, zone: tzinfo | None) -> Walls:
-    days = read_walls(_with_half_day(table, columns.main), table.lines, order)
+def _walls(
+    table: Table, columns: TimeColumns, order: str | None, zone: tzinfo | None
+) -> LocalTimes:
+    days = read_local_times(_with_half_day(table, columns.main), table.lines, order)
     if columns.clock is None:
         return days
     if table.columns[columns.clock][0].isdecimal():
         return numbered_periods(table, columns.clock, days, zone)
-    clocks = read_walls(_with_half_day(table, columns.clock), table.lines, order)
+    clocks = read_local_times(_with_half_day(table, columns.clock), table.lines, order)
     ends_s = None if clocks.ends_s is None else days.seconds + clocks.ends_s
-    return Walls(days.seconds + clocks.seconds, clocks.offsets_s, ends_s)
+    return LocalTimes(days.seconds + clocks.seconds, clocks.offsets_s, ends_s)
 
 
 def _with_half_day(table: Table, column: int) -> Sequence[str]:
@@ -175,16 +177,16 @@ def _lengths_s(starts_s: Floats, ends_s: Floats) -> Floats:
     return np.where(skewed | ~(lengths_s > 0), np.where(before_s > 0, before_s, usual_s), lengths_s)
 
 
-def _stamps(table: Table, columns: TimeColumns, walls: Walls) -> str | None:
+def _stamps(table: Table, columns: TimeColumns, local_times: LocalTimes) -> str | None:
     index = columns.main if columns.clock is None else columns.clock
     header = table.headers[index]
     if names_end(header):
         return "end"
-    seconds = np.unique(walls.seconds)
-    is_ours = plain(header) == "time" and not np.isnan(walls.offsets_s[0])
+    seconds = np.unique(local_times.seconds)
+    is_ours = plain(header) == "time" and not np.isnan(local_times.offsets_s[0])
     if is_ours or names_start(header) or len(seconds) < 3:
         return "start"
-    midnights = np.flatnonzero(walls.seconds % DAY_S == 0)[:3].tolist()
+    midnights = np.flatnonzero(local_times.seconds % DAY_S == 0)[:3].tolist()
     if midnights and all(re.search(r"(^|[T\s])24:00", table.columns[index][r]) for r in midnights):
         return "end"
     # Whole days that begin one step after midnight and end on it.
@@ -192,10 +194,10 @@ def _stamps(table: Table, columns: TimeColumns, walls: Walls) -> str | None:
     return None if seconds[0] % DAY_S == step_s and seconds[-1] % DAY_S == 0 else "start"
 
 
-def _localise_ends(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
+def _localise_ends(local_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
     """At a clock change, some files end an interval on the old clock and some on the new."""
     own_notes: list[str] = []
-    on_new_s = localise(walls_s, zone, lines, own_notes)
-    if len(np.unique(on_new_s[~np.isnan(on_new_s)])) == len(walls_s) and not own_notes:
+    on_new_s = localise(local_s, zone, lines, own_notes)
+    if len(np.unique(on_new_s[~np.isnan(on_new_s)])) == len(local_s) and not own_notes:
         return on_new_s
-    return localise(walls_s - 1, zone, lines, notes) + 1
+    return localise(local_s - 1, zone, lines, notes) + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.arrays import Floats, Integers
+from controller.solver.arrays import Floats, Integers
 
 
 class Track:

@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.series.doubt import UnreadableError
+from controller.series.ambiguity import UnreadableError
 from controller.series.headers import has_word, plain
-from controller.series.stamps import parse_clock
 from controller.series.table import Table
+from controller.series.timestamps import parse_clock
 from controller.site.series import parse_zone
+from controller.solver.arrays import Floats
 from devices.instants import DAY_S
 
 _ZONE_HEADERS = r"time ?zone|zeitzone|tz|(utc|gmt|tz) offset"
@@ -63,28 +63,28 @@ def offsets_beside(table: Table) -> Floats | float:
     return np.array([(clock := clocks[cell]) and clock.offset_s for cell in cells], dtype=float)
 
 
-def instant_s(wall_s: float, zone: tzinfo, fold: int) -> float:
-    return datetime.fromtimestamp(wall_s, UTC).replace(tzinfo=zone, fold=fold).timestamp()
+def instant_s(local_s: float, zone: tzinfo, fold: int) -> float:
+    return datetime.fromtimestamp(local_s, UTC).replace(tzinfo=zone, fold=fold).timestamp()
 
 
-def localise(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
+def localise(local_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) -> Floats:
     """Instants; NaN for a time that the clocks skip. The rows' order settles a repeated hour."""
-    days, day_of_row = np.unique(walls_s // DAY_S * DAY_S, return_inverse=True)
+    days, day_of_row = np.unique(local_s // DAY_S * DAY_S, return_inverse=True)
     at_start = np.array([day - instant_s(day, zone, 0) for day in days.tolist()])
     at_end = np.array([day + DAY_S - instant_s(day + DAY_S, zone, 1) for day in days.tolist()])
-    times_s: Floats = walls_s - at_start[day_of_row]
-    moves = np.sign(np.diff(walls_s))
+    times_s: Floats = local_s - at_start[day_of_row]
+    moves = np.sign(np.diff(local_s))
     moves = moves[moves != 0]
     direction = -1 if moves.sum() < 0 else 1
     for day in np.flatnonzero(at_start != at_end):
         repeated = []
         for row in np.flatnonzero(day_of_row == day)[::direction].tolist():
-            early_s, late_s = (instant_s(walls_s[row], zone, fold) for fold in (0, 1))
+            early_s, late_s = (instant_s(local_s[row], zone, fold) for fold in (0, 1))
             times_s[row] = early_s if early_s <= late_s else np.nan
             repeated += [row] if early_s < late_s else []
         if not repeated:
             continue
-        second = _second_pass(walls_s, repeated)
+        second = _second_pass(local_s, repeated)
         if second and np.count_nonzero(moves != direction) > max(len(moves) / 5, 1):
             cause = "the clocks repeat this hour, and the rows are in no order that tells which is "
             raise UnreadableError(cause + "first; sort them, or give offsets", lines[repeated[0]])
@@ -95,14 +95,14 @@ def localise(walls_s: Floats, zone: tzinfo, lines: list[int], notes: list[str]) 
     return times_s
 
 
-def _second_pass(walls_s: Floats, rows: list[int]) -> list[int]:
+def _second_pass(local_s: Floats, rows: list[int]) -> list[int]:
     """The rows of the repeated hour that come after the clocks went back."""
     seen: set[float] = set()
     second, latest_s, went_back = [], -np.inf, False
     for row in rows:
-        went_back = went_back or walls_s[row] < latest_s
-        if went_back or walls_s[row] in seen:
+        went_back = went_back or local_s[row] < latest_s
+        if went_back or local_s[row] in seen:
             second.append(row)
-        seen.add(walls_s[row])
-        latest_s = max(latest_s, walls_s[row])
+        seen.add(local_s[row])
+        latest_s = max(latest_s, local_s[row])
     return second

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from controller.site.checks.base import Fault, suggestion
 from controller.site.model import KeyPath, Site
-from devices.kinds import all_kinds
+from devices.kinds import KINDS
 from devices.kinds.base import Kind
 from devices.profiles import Profile
 
@@ -122,7 +122,7 @@ def _section_of(path: KeyPath, document: Any) -> type[BaseModel]:
     for key in path[:-1]:
         node = node.get(key) if isinstance(node, dict) else None
         if section is Kind and isinstance(node, dict):
-            section = all_kinds().get(node.get("kind", ""), Kind)
+            section = KINDS.get(node.get("kind", ""), Kind)
         elif key in section.model_fields:
             section = next(sections_in(section.model_fields[key].annotation), section)
     return section

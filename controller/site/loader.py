@@ -1,16 +1,14 @@
 """Reads a site file, applies `--set`, and reports every fault with its place."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from controller.site.checks import find_faults
-from controller.site.checks.base import Fault
-from controller.site.document import Document, parse_document, read_document
+from controller.site.checks.base import Check, Fault
+from controller.site.document import Document, parse_document
 from controller.site.explain import explain
 from controller.site.model import KeyPath, Site
 from devices.errors import InputError
@@ -19,30 +17,25 @@ _FAULTS_SHOWN = 20
 _VERSION = Site.model_fields["version"].default
 
 
-def load_site(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Site:
-    """Read a site file, or the `site.yaml` in a folder.
-
-    `overrides` maps dotted keys to values, as `--set` does; None removes a key.
-    """
-    file = Path(path) / "site.yaml" if Path(path).is_dir() else Path(path)
-    return build_site(read_document(file), str(file), file.resolve().parent, overrides)
-
-
-def build_site(
-    document: Document, source: str, directory: Path, overrides: Mapping[str, Any] | None = None
+def checked_site(
+    document: Document,
+    source: str,
+    directory: Path,
+    overrides: Mapping[str, Any],
+    checks: Iterable[Check],
 ) -> Site:
     if not isinstance(document.data, dict):
         raise InputError(f"{source}: this is not a site file; `hubkeeper init` writes one")
     # Its other keys may be new ones, so complaints about them would mislead.
     if type(version := document.data.get("version")) is int and version > _VERSION:
         raise InputError(f"{source}: version {version} is for a newer Hubkeeper; upgrade this one")
-    overridden = [_override(document.data, key, value) for key, value in (overrides or {}).items()]
+    overridden = [_override(document.data, key, value) for key, value in overrides.items()]
     try:
         site = Site.model_validate(document.data, context={"directory": directory})
     except ValidationError as error:
         faults = explain(error, document.data)
     else:
-        faults = find_faults(site)
+        faults = [fault for check in checks for fault in check(site)]
         if not faults:
             return site
     lines = [_describe(fault, document, source, overridden) for fault in faults[:_FAULTS_SHOWN]]

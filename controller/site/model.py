@@ -1,6 +1,5 @@
 """The site: everything that the site file says."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -15,18 +14,18 @@ from controller.site.series import SeriesSettings, named_zone
 from controller.site.services import HistorySettings, InfluxSettings, MqttSettings
 from controller.site.simulation import SimulationSettings
 from controller.site.solving import SolvingSettings
+from controller.site.timeline import Horizon, Timeline
 from controller.site.uncertainty import UncertaintySettings
 from controller.site.web import WebSettings
-from controller.timeline import Horizon, Timeline
-from devices.fields import Carrier, Identifier, Line, Section
+from devices.capabilities import Buys, HasDemand, HasTariff
+from devices.fields import CARRIERS, Identifier, Line, Section
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds import parse_kind
 from devices.kinds.base import Kind
-from devices.kinds.grid import Grid
-from devices.kinds.load import Load
+from devices.ports import Bus
 from devices.profiles import Profile, Quantity, find_profiles, quantity_of
 
-KindT = TypeVar("KindT", bound=Kind)
+Capability = TypeVar("Capability")
 Device = Annotated[SerializeAsAny[Kind], BeforeValidator(parse_kind)]
 KeyPath = tuple[str, ...]
 
@@ -123,24 +122,49 @@ class Site(Section):
         step_start_s = timeline.start_of(timeline.step_of(start_s))
         return timeline.horizon(start_s, step_start_s + self.horizon.hours * HOUR_S)
 
-    def devices_of(self, kind: type[KindT]) -> Iterator[tuple[str, KindT]]:
-        return ((name, item) for name, item in self.devices.items() if isinstance(item, kind))
-
-    def connection(self, carrier: Carrier) -> tuple[str, Grid] | None:
-        """The site's connection for a carrier; there is at most one."""
-        return self._connections.get(carrier)
+    def devices_of(self, capability: type[Capability]) -> dict[str, Capability]:
+        """The devices that have a capability."""
+        if capability not in self._by_capability:
+            # Asking a protocol is slow, and all devices of one kind give the same answer.
+            samples = {type(device): device for device in self.devices.values()}
+            able = {kind for kind, device in samples.items() if isinstance(device, capability)}
+            found = {name: each for name, each in self.devices.items() if type(each) in able}
+            self._by_capability[capability] = found
+        return self._by_capability[capability]
 
     @cached_property
-    def _connections(self) -> dict[Carrier, tuple[str, Grid]]:
-        return {grid.carrier: (name, grid) for name, grid in self.devices_of(Grid)}
+    def _by_capability(self) -> dict[type, dict[str, Any]]:
+        return {}
+
+    @cached_property
+    def buses(self) -> list[Bus]:
+        """Those that a device is on."""
+        used = {port.bus for device in self.devices.values() for port in device.ports()}
+        return [bus for bus in CARRIERS if bus in used]
+
+    def connection(self, bus: Bus) -> tuple[str, HasTariff] | None:
+        """The bus's connection to an outside network; there is at most one."""
+        return self._connections.get(bus)
+
+    @cached_property
+    def _connections(self) -> dict[Bus, tuple[str, HasTariff]]:
+        grids = self.devices_of(HasTariff).items()
+        return {self.devices[name].meter_port().bus: (name, grid) for name, grid in grids}
+
+    @cached_property
+    def customers(self) -> dict[str, Kind]:
+        """The devices that pay the operator's prices."""
+        buyers = self.devices_of(Buys).items() if self.strategy == "pricing" else ()
+        return {name: self.devices[name] for name, buyer in buyers if buyer.customer}
 
     @cached_property
     def nameplate_kw(self) -> float:
         """More than all devices but loads and connections could move together."""
+        unrated = self.devices_of(HasTariff).keys() | self.devices_of(HasDemand).keys()
         return sum(
             max(reading.high, -reading.low)
-            for device in self.devices.values()
-            if not isinstance(device, Grid | Load)
+            for device_id, device in self.devices.items()
+            if device_id not in unrated
             for name, reading in device.readings().items()
             if quantity_of(name) == "power"
         )

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
+from controller.solver.workers import Workers
 from devices.fields import Identifier, Section
 
 
@@ -23,3 +24,7 @@ class SolvingSettings(Section):
     """How many local processes share the work that can be split."""
     scheduler: Annotated[str, Field(pattern=r"^((tcp|tls)://)?[^\s/]+:\d{1,5}$")] | None = None
     """A Dask scheduler, as `tcp://HOST:PORT` or `tls://HOST:PORT`, to share it with instead."""
+
+    @property
+    def pool(self) -> Workers:
+        return Workers(self.workers, self.scheduler)

@@ -3,10 +3,10 @@
 import logging
 import threading
 
+from controller.billing.ledger import Ledger
+from controller.billing.settlement import settle
+from controller.billing.statement import Settlement
 from controller.history.store import History
-from controller.settlement import settle
-from controller.settlement.ledger import Ledger
-from controller.settlement.statement import Settlement
 from controller.site.model import Site
 from controller.web import wording
 from controller.web.view import Table

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.arrays import Floats
-from controller.timeline import Timeline
+from controller.site.timeline import Timeline
+from controller.solver.arrays import Floats
 from controller.web.view import Chart, Key
 from controller.web.wording import nth_colour
 from devices.instants import DAY_S, HOUR_S

@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.arrays import Flags, Floats, Integers
-from controller.observations import Observations
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
+from controller.estimation.observations import Observations
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.site.model import Site
-from controller.timetables import profile_values
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Flags, Floats, Integers
+from devices.capabilities import HasTariff, StoresEnergy, TradesAhead
 from devices.fields import Carrier
-from devices.kinds.grid import Grid
-from devices.kinds.market import Market
-from devices.kinds.storage import Storage
+from devices.ports import Bus
 from devices.profiles import Profile
 
 Quantities = dict[str, dict[str, Floats]]
@@ -27,7 +26,7 @@ class Course:
     quantities: Quantities
     tariffs: dict[tuple[Carrier, str], Floats]
     """By carrier and `import`, `export` or `day-ahead`."""
-    marginal_prices: dict[Carrier, Floats] = field(default_factory=dict)
+    marginal_prices: dict[Bus, Floats] = field(default_factory=dict)
     probabilities: Floats = field(default_factory=lambda: np.ones(1))
 
 
@@ -53,7 +52,7 @@ def measured_course(
         name: {key: values[None] for key, values in each.items() if np.isfinite(values).any()}
         for name, each in readings.items()
     }
-    for name, store in site.devices_of(Storage):
+    for name, store in site.devices_of(StoresEnergy).items():
         if "state_of_charge" in quantities.get(name, {}):
             quantities[name]["level_kwh"] = quantities[name]["state_of_charge"] * store.capacity_kwh
     starts_s = site.timeline.starts_of(steps)
@@ -81,10 +80,10 @@ def mean_readings(observations: Observations, steps: Integers) -> Quantities:
 
 def _tariffs(site: Site) -> dict[tuple[Carrier, str], Profile]:
     tariffs = {}
-    for _, grid in site.devices_of(Grid):
+    for grid in site.devices_of(HasTariff).values():
         tariffs[grid.carrier, "import"] = grid.import_price
         if grid.export_limit_kw != 0:
             tariffs[grid.carrier, "export"] = grid.export_price
-    for _, market in site.devices_of(Market):
+    for market in site.devices_of(TradesAhead).values():
         tariffs["electricity", "day-ahead"] = market.day_ahead_price
     return tariffs

@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.loop.decision import Decision
 from controller.site.model import Site
+from controller.strategies.decision import Decision
 from controller.web import wording
 from controller.web.moment import Moment
 from controller.web.reasons import reason
 from controller.web.retail import Tariffs, buyer_reason
 from controller.web.view import DeviceRow
+from devices.capabilities import HasTariff
 from devices.kinds.base import Kind
-from devices.kinds.grid import Grid
-from devices.kinds.storage import Storage
 
-_VERBS = {Grid: ("imports", "exports"), Storage: ("discharges", "charges")}
 _UNITS = {"_c": "°C", "_m_s": "m/s", "_w_m2": "W/m²", "_lux": "lux"}
 
 
@@ -47,7 +45,8 @@ def device_row(
 def _state(kind: Kind, values: Mapping[str, float]) -> str:
     parts = []
     if (power_kw := values.get("power_kw")) is not None:
-        verbs = next((pair for each, pair in _VERBS.items() if isinstance(kind, each)), None)
+        verbs = ("discharges", "charges") if kind.is_two_way else None
+        verbs = ("imports", "exports") if isinstance(kind, HasTariff) else verbs
         text = f"{verbs[power_kw < 0]} {wording.power(abs(power_kw))}" if verbs else None
         parts.append(
             "idle" if abs(power_kw) <= wording.IDLE_KW else text or wording.power(power_kw)

@@ -1,12 +1,12 @@
-"""A carrier's flows as ribbons from its sources to its uses."""
+"""A bus's flows as ribbons from its sources to its uses."""
 
 from collections.abc import Mapping, Sequence
 
 from controller.site.model import Site
 from controller.web import wording
 from controller.web.view import Flow, Stream
-from devices.fields import Carrier
-from devices.kinds.conduit import Conduit
+from devices.capabilities import CarriesOthers
+from devices.ports import Bus
 
 Part = tuple[str, str, float]
 """A name, a colour and a power."""
@@ -17,33 +17,26 @@ _THINNEST_ROWS = 0.03
 _UNMETERED_SHARE = 0.06
 
 
-def flow_diagram(site: Site, carrier: Carrier, flows_kw: Mapping[str, float | None]) -> Flow:
+def flow_diagram(site: Site, bus: Bus, flows_kw: Mapping[str, float | None]) -> Flow:
     known = {name: flow_kw for name, flow_kw in flows_kw.items() if flow_kw is not None}
     sources, uses = (_parts(site, known, sign) for sign in (1, -1))
     given_kw, taken_kw = (sum(part[2] for part in side) for side in (sources, uses))
     total_kw = max(given_kw, taken_kw)
     if (rest_kw := abs(given_kw - taken_kw)) > max(_UNMETERED_SHARE * total_kw, wording.IDLE_KW):
-        has_conduit = any(each.carrier == carrier for _, each in site.devices_of(Conduit))
+        has_conduit = any(each.carrier == bus for each in site.devices_of(CarriesOthers).values())
         is_lost = has_conduit and given_kw > taken_kw and len(known) == len(flows_kw)
         rest = "losses" if is_lost else "not metered", "var(--grey)", rest_kw
         (uses if given_kw > taken_kw else sources).append(rest)
     if not (sources or uses):
-        return Flow(
-            carrier.capitalize(),
-            "",
-            [],
-            [],
-            0,
-            (0, 0),
-            "Nothing flows." if known else "No readings.",
-        )
+        note = "Nothing flows." if known else "No readings."
+        return Flow(bus.capitalize(), "", [], [], 0, (0, 0), note)
     rows = max(len(sources), len(uses), 2)
     per_kw = _THICKEST_ROWS / max(part[2] for part in (*sources, *uses))
     per_kw = min(per_kw, _THICKEST_ROWS * rows / total_kw)
     height = total_kw * per_kw + 0.16
     left, right = _streams(sources, rows, per_kw, 0), _streams(uses, rows, per_kw, 100)
     bar = round((rows - height) / 2, 3), round(height, 3)
-    return Flow(carrier.capitalize(), wording.power(total_kw), left, right, rows, bar)
+    return Flow(bus.capitalize(), wording.power(total_kw), left, right, rows, bar)
 
 
 def _parts(site: Site, flows_kw: Mapping[str, float], sign: int) -> list[Part]:

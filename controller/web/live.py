@@ -5,16 +5,15 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.connections.balance import flows_now_kw, fresh_values
-from controller.flows import is_consumer
+from controller.billing.savings import last_day_savings
+from controller.estimation.balance import flows_now_kw, fresh_values
 from controller.history.levels import level_at
-from controller.loop.clock import SimulatedClock
-from controller.loop.decision import Decision
-from controller.savings import last_day_savings
+from controller.service.clock import SimulatedClock
+from controller.service.service import Service
+from controller.strategies.decision import Decision
 from controller.web import wording
 from controller.web.bills import RunningBills
 from controller.web.course import (
@@ -31,14 +30,9 @@ from controller.web.render import live_html
 from controller.web.retail import Tariffs, published_tariffs, tariff_charts
 from controller.web.site_charts import site_charts
 from controller.web.view import Notice, Page, Tile, Tone
+from devices.capabilities import HasTariff, StoresEnergy, TradesAhead
 from devices.fields import CARRIERS
 from devices.kinds.base import Kind
-from devices.kinds.grid import Grid
-from devices.kinds.market import Market
-from devices.kinds.storage import Storage
-
-if TYPE_CHECKING:
-    from controller.loop.service import Service
 
 _REUSE_S = 1.0
 _ALARMS_SHOWN = 30
@@ -47,13 +41,13 @@ _LEVELS = ("state_of_charge", "temperature_c")
 
 def _rank(kind: Kind) -> int:
     """What the plan decides comes before what it must take as it comes."""
-    return 0 if isinstance(kind, Grid) else 1 + is_consumer(kind) + 2 * (not kind.limits())
+    return 0 if isinstance(kind, HasTariff) else 1 + kind.is_consumer + 2 * (not kind.limits())
 
 
 class LivePage:
     """However many look, it is made at most once a second, and its charts once for each plan."""
 
-    def __init__(self, service: "Service") -> None:
+    def __init__(self, service: Service) -> None:
         self._service, self._site = service, service.site
         self._bills = RunningBills(service.site, service.history)
         self._lock = threading.Lock()
@@ -74,7 +68,7 @@ class LivePage:
         if decision and decision.id != self._charted[0]:
             self._charted = decision.id, *self._chart(decision)
         with service.lock:
-            flows = {carrier: flows_now_kw(observations, carrier, now_s) for carrier in CARRIERS}
+            flows = {bus: flows_now_kw(observations, bus, now_s) for bus in site.buses}
             out = observations.dropped_out(now_s)
             heard = {
                 n: Heard(
@@ -93,7 +87,7 @@ class LivePage:
             status=self._status(len(alarms), decision),
             alarms=[Notice(a.message, f"since {when(a.since)}") for a in alarms[:_ALARMS_SHOWN]],
             tiles=[*self._power_tiles(heard, decision), *self._money_tiles(decision, now_s)],
-            flows=[flow_diagram(site, carrier, each) for carrier, each in flows.items() if each],
+            flows=[flow_diagram(site, bus, each) for bus, each in flows.items() if each],
             tables=self._bills.tables(decision.situation.problem.horizon.first_step)
             if decision
             else (),
@@ -165,7 +159,9 @@ class LivePage:
             value = "–" if power_kw is None else wording.number(abs(power_kw))
             yield Tile("Exporting" if exports else "Importing", value, "kW", detail)
         for carrier in CARRIERS:
-            stores = {n: s for n, s in site.devices_of(Storage) if s.carrier == carrier}
+            stores = {
+                n: s for n, s in site.devices_of(StoresEnergy).items() if s.carrier == carrier
+            }
             if stores:
                 charges = [heard[name].values.get("state_of_charge", math.nan) for name in stores]
                 sizes_kwh = np.array([store.capacity_kwh for store in stores.values()])
@@ -181,7 +177,7 @@ class LivePage:
         if savings := last_day_savings(self._service.history, now_s, site.timeline.step_s):
             period = f"last {round(savings.hours, 2):g} h"
             label = "Cost of supply" if site.strategy == "pricing" else "Cost"
-            basis = ", at real-time prices" * any(site.devices_of(Market))
+            basis = ", at real-time prices" * any(site.devices_of(TradesAhead))
             yield Tile(label, wording.money(savings.cost), currency, period + basis)
             tone: Tone = "good" if savings.saving >= 0.005 else "plain"
             yield Tile(

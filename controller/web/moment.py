@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.arrays import Flags, Floats
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.solver.arrays import Flags, Floats
 from controller.web import wording
 from controller.web.course import is_penalty
 from devices.fields import Carrier
+from devices.kinds.base import Kind
 from devices.messages import Command
+from devices.ports import Bus
 from devices.profiles import Profile
 
 _TIE = 0.01
@@ -26,6 +28,10 @@ class Moment:
     readings: Mapping[str, float]
     """Empty to explain the plan alone."""
 
+    @property
+    def kind(self) -> Kind:
+        return self.problem.site.devices[self.name]
+
     def planned(self, quantity: str) -> Floats:
         return self.plan.schedule.get(self.name, {}).get(quantity, np.zeros(len(self.plan.horizon)))
 
@@ -33,7 +39,7 @@ class Moment:
         """As it is read, or else as it is planned."""
         return self.readings.get(quantity, float(self.planned(quantity)[0]))
 
-    def value(self, carrier: Carrier, step: int = 0) -> float:
+    def value(self, carrier: Bus, step: int = 0) -> float:
         prices = self.plan.marginal_prices.get(carrier)
         return 0.0 if prices is None else float(prices[step])
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.planning.plan import Plan
-from controller.planning.problem import Problem
+from controller.model.plan import Plan
+from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.web import wording
 from controller.web.course import planned_course

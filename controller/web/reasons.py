@@ -1,23 +1,25 @@
 """One sentence on why a device does what it does, from the plan's prices and binding limits."""
 
-from functools import singledispatch
+from collections.abc import Callable
+from typing import Any
 
-from controller.assets.meter import meter_outlook
-from controller.flows import carrier_of
+from controller.model.assets.meter import meter_outlook
 from controller.web.moment import Moment
 from controller.web.wording import IDLE_KW, number, power, price
+from devices.capabilities import (
+    BurnsFuel,
+    HandlesAir,
+    HasDemand,
+    HasTariff,
+    HasTemperature,
+    IsCommitted,
+    StoresEnergy,
+    UsesWeather,
+    Wears,
+)
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
-from devices.kinds.building import Building
-from devices.kinds.converter import Boiler, Converter
-from devices.kinds.generator import CombinedHeatAndPower, Engine
-from devices.kinds.grid import Grid
-from devices.kinds.load import Load
-from devices.kinds.renewable import Renewable, Wind
-from devices.kinds.storage import Storage
-from devices.kinds.vent import Vent
-from devices.kinds.weather import Weather
-from devices.kinds.zone import Zone
+from devices.ports import Direction
 
 _NEAR = 0.02
 _NEAR_K = 0.25
@@ -27,10 +29,15 @@ def _is_at(value: float, limit: float | None) -> bool:
     return limit is not None and abs(value) >= (1 - _NEAR) * limit
 
 
-@singledispatch
 def reason(kind: Kind, moment: Moment) -> str:
-    """Any consumer that the plan moves in time."""
-    carrier, powers_kw = carrier_of(kind), moment.planned("power_kw")
+    if not kind.ports():
+        return "Only measures; the forecasts learn from it."
+    by_capability = (explain for able, explain in _BY_CAPABILITY if isinstance(kind, able))
+    return next(by_capability, _BY_DIRECTION[kind.ports()[0].direction])(kind, moment)
+
+
+def _movable(kind: Kind, moment: Moment) -> str:
+    carrier, powers_kw = kind.meter_port().carrier, moment.planned("power_kw")
     if moment.now("power_kw") > IDLE_KW:
         return f"Runs now, while {moment.worth(carrier)}, as no better hour is open to it."
     if (step := moment.next_step(powers_kw > IDLE_KW)) is None:
@@ -41,23 +48,18 @@ def reason(kind: Kind, moment: Moment) -> str:
     return f"Is not due to run until {moment.when(step)}."
 
 
-@reason.register
-def _weather(kind: Weather, moment: Moment) -> str:
-    return "Only measures; the forecasts learn from it."
-
-
-@reason.register
-def _load(kind: Load, moment: Moment) -> str:
+def _load(kind: HasDemand, moment: Moment) -> str:
     if (shed_kw := moment.planned("shed_kw")[0]) > IDLE_KW:
         return f"Is cut by {power(shed_kw)}, because {kind.carrier} is short."
     if abs(shift_kw := moment.planned("shift_kw")[0]) > IDLE_KW:
         way = "into" if shift_kw > 0 else "out of"
         return f"Has {power(abs(shift_kw))} moved {way} this step, as {moment.worth(kind.carrier)}."
-    return "Takes what it needs; the plan does not move it" + " now" * bool(kind.limits()) + "."
+    return (
+        "Takes what it needs; the plan does not move it" + " now" * bool(moment.kind.limits()) + "."
+    )
 
 
-@reason.register
-def _grid(kind: Grid, moment: Moment) -> str:
+def _grid(kind: HasTariff, moment: Moment) -> str:
     power_kw = moment.now("power_kw")
     buying, selling = (
         moment.price(moment.given(p)) for p in (kind.import_price, kind.export_price)
@@ -78,9 +80,8 @@ def _grid(kind: Grid, moment: Moment) -> str:
     return f"Is not needed: the site covers itself rather than pay {buying}."
 
 
-@reason.register
-def _renewable(kind: Renewable, moment: Moment) -> str:
-    source, held_kw = "wind" if isinstance(kind, Wind) else "sun", moment.planned("curtailed_kw")[0]
+def _renewable(kind: UsesWeather, moment: Moment) -> str:
+    source, held_kw = kind.resource, moment.planned("curtailed_kw")[0]
     if "available_kw" in moment.readings:
         held_kw = moment.now("available_kw") - moment.now("power_kw")
     if kind.curtailable and held_kw > _NEAR * kind.capacity_kw:
@@ -94,11 +95,10 @@ def _renewable(kind: Renewable, moment: Moment) -> str:
     return f"Has no {source}" + (f"; some is expected from {moment.when(step)}." if step else ".")
 
 
-@reason.register
-def _storage(kind: Storage, moment: Moment) -> str:
+def _storage(kind: StoresEnergy, moment: Moment) -> str:
     power_kw, carrier = moment.now("power_kw"), kind.carrier
     level_kwh = moment.problem.states[moment.name]["level_kwh"]
-    planned_kw = moment.planned("power_kw")
+    planned_kw, (low_kw, high_kw) = moment.planned("power_kw"), moment.kind.limits()["power_kw"]
     prices, clauses = zip(
         *(moment.alternative(carrier, t) for t in range(len(planned_kw))), strict=True
     )
@@ -106,9 +106,9 @@ def _storage(kind: Storage, moment: Moment) -> str:
     gives = moment.next_step((planned_kw > IDLE_KW) & is_dearer)
     use = f"for {moment.when(gives)}, when {clauses[gives]}" if gives else "for later"
     if power_kw > IDLE_KW:
-        return _discharging(kind, moment, " at its limit" * _is_at(power_kw, kind.discharge_kw))
+        return _discharging(kind, moment, " at its limit" * _is_at(power_kw, high_kw))
     if power_kw < -IDLE_KW:
-        limit = " at its limit" * _is_at(power_kw, kind.charge_kw)
+        limit = " at its limit" * _is_at(power_kw, -low_kw)
         return f"Charges{limit} {use}; now {clauses[0]}."
     if level_kwh <= kind.minimum_kwh + _NEAR * kind.capacity_kwh:
         if takes := moment.next_step(planned_kw < -IDLE_KW):
@@ -119,43 +119,37 @@ def _storage(kind: Storage, moment: Moment) -> str:
     return f"{held} its energy {use}; now {clauses[0]}."
 
 
-def _discharging(kind: Storage, moment: Moment, limit: str) -> str:
+def _discharging(kind: StoresEnergy, moment: Moment, limit: str) -> str:
     levels = moment.plan.duals.get((moment.name, "level"))
     meter = meter_outlook(moment.plan, moment.problem, kind.carrier)
     if levels is None:
         return f"Discharges{limit}, because {moment.worth(kind.carrier)}."
-    cost = -float(levels[0]) / kind.discharge_efficiency + kind.wear_price
+    wear_price = kind.wear_price if isinstance(kind, Wears) else 0.0
+    cost = -float(levels[0]) / kind.discharge_efficiency + wear_price
     if moment.is_below(cost, 0):
         return f"Discharges{limit}, because it holds more than the plan has use or room for."
     if meter is None or moment.problem.is_islanded(kind.carrier):
         if moment.is_below(moment.value(kind.carrier), cost):  # So the plan did not ask for it.
             return f"Discharges{limit} to make up what the other sources miss of the demand."
         return f"Discharges{limit}, as its energy at {moment.price(cost)} is the cheapest left."
-    way, rival = "buying costs", float(meter.import_price[0])
+    way, other_price = "buying costs", float(meter.import_price[0])
     if meter.power_kw[0] < -IDLE_KW and not moment.is_below(meter.export_price[0], cost):
-        way, rival = "selling earns", float(meter.export_price[0])
-    if not moment.is_below(rival, cost):
-        kept = (
-            "is worth only " + price(cost) if moment.is_below(cost, rival) else "is worth no more"
-        )
-        return (
-            f"Discharges{limit}, because {way} {moment.price(rival)} and its energy {kept} later."
-        )
+        way, other_price = "selling earns", float(meter.export_price[0])
+    if not moment.is_below(other_price, cost):
+        kept = f"only {price(cost)}" if moment.is_below(cost, other_price) else "no more"
+        now = f"{way} {moment.price(other_price)}"
+        return f"Discharges{limit}, because {now} and its energy is worth {kept} later."
     if (ceiling_kw := meter.ceiling_kw[0]) is not None:
         return f"Discharges{limit} to keep the import under {power(ceiling_kw)}."
     return f"Discharges{limit} to keep to what the site has committed to."
 
 
-@reason.register
-def _converter(kind: Converter, moment: Moment) -> str:
-    power_kw, product = moment.now("power_kw"), kind.product
+def _converter(kind: Kind, moment: Moment) -> str:
+    power_kw, product = moment.now("power_kw"), kind.meter_port().carrier
     cost = moment.command.marginal_price if moment.command else None
-    if cost is None and isinstance(kind, Boiler):
-        cost = moment.given(kind.fuel_price) / kind.fuel_kwh_per_unit / kind.efficiency
-    elif cost is None:
-        cost = moment.value(kind.source or product) / kind.output_per_input
+    cost = _own_cost(moment) if cost is None else cost
     own = f"its {product} costs {moment.price(cost) if moment.is_below(0, cost) else 'nothing'}"
-    if _is_at(power_kw, kind.capacity_kw):
+    if _is_at(power_kw, kind.limits()["power_kw"][1] if kind.takes_power else None):
         return f"Runs at its limit, because {own} and the next source is no cheaper."
     if power_kw > IDLE_KW:
         return f"Covers what cheaper sources leave of the demand; {own}."
@@ -164,19 +158,17 @@ def _converter(kind: Converter, moment: Moment) -> str:
     return f"Stands by for more demand; {own}."
 
 
-@reason.register
-def _engine(kind: Engine, moment: Moment) -> str:
+def _engine(kind: IsCommitted, moment: Moment) -> str:
     state, power_kw = moment.problem.states[moment.name], moment.now("power_kw")
-    cost = moment.given(kind.fuel_price) / kind.fuel_kwh_per_unit / kind.electric_efficiency
-    own, runs = "its power costs", power_kw > IDLE_KW
-    if isinstance(kind, CombinedHeatAndPower):
-        cost -= kind.thermal_kw_per_kw * max(moment.value(kind.thermal_carrier), 0)
-        own = f"its power, less the worth of its {kind.thermal_carrier}, costs"
+    cost, own, runs = _own_cost(moment), "its power costs", power_kw > IDLE_KW
+    for port in (each for each in moment.kind.ports()[1:] if each.direction == "supply"):
+        cost -= port.gain * max(moment.value(port.bus), 0)
+        own = f"its power, less the worth of its {port.carrier}, costs"
     own, value = f"{own} {moment.price(max(cost, 0))}", moment.value("electricity")
     facts = f"{own}, and {moment.worth('electricity')}"
     hours = kind.minimum_uptime_hours if runs else kind.minimum_downtime_hours
     free_s = state["since_s"] + hours * HOUR_S
-    is_at_limit, follows = _is_at(power_kw, kind.capacity_kw), kind.meter_carrier()
+    is_at_limit, follows = _is_at(power_kw, kind.capacity_kw), moment.kind.meter_port().carrier
     if runs and not moment.is_below(value, cost):
         how = f" as far as the demand for {follows} allows" * (follows != "electricity")
         return f"Runs{' at its limit' if is_at_limit else how}, because {facts}."
@@ -193,18 +185,17 @@ def _engine(kind: Engine, moment: Moment) -> str:
     return f"Stays on because {why}, although {facts}."
 
 
-@reason.register
-def _vent(kind: Vent, moment: Moment) -> str:
+def _vent(kind: Kind, moment: Moment) -> str:
+    carrier = kind.meter_port().carrier
     if moment.now("power_kw") > IDLE_KW:
-        return f"Sheds {kind.carrier} that the site can neither use nor store with gain."
-    return f"Is shut, as there is no {kind.carrier} to spare."
+        return f"Sheds {carrier} that the site can neither use nor store with gain."
+    return f"Is shut, as there is no {carrier} to spare."
 
 
-@reason.register
-def _zone(kind: Zone, moment: Moment) -> str:
+def _zone(kind: HasTemperature, moment: Moment) -> str:
     low_c, high_c = moment.given(kind.minimum_c), moment.given(kind.maximum_c)
     aim_c = float(moment.planned("temperature_c")[0])
-    for carrier in kind.needs():
+    for carrier in moment.kind.needs():
         if moment.now(f"{carrier}_kw") > IDLE_KW:
             verb, edge_c = ("Heats", low_c) if carrier == "heat" else ("Cools", high_c)
             if abs(aim_c - edge_c) <= _NEAR_K or not low_c <= aim_c <= high_c:
@@ -213,8 +204,7 @@ def _zone(kind: Zone, moment: Moment) -> str:
     return f"Drifts within its comfort band of {number(low_c, 1)} to {number(high_c, 1)} °C."
 
 
-@reason.register
-def _building(kind: Building, moment: Moment) -> str:
+def _building(kind: HandlesAir, moment: Moment) -> str:
     margins_k = [
         moment.given(zone.maximum_c) - moment.planned(kind.key(name, "temperature_c"))[0]
         for name, zone in kind.zones.items()
@@ -228,3 +218,35 @@ def _building(kind: Building, moment: Moment) -> str:
     if has_more_air:
         return f"Cools and airs ahead of need, while {moment.worth('electricity')}."
     return "Takes the least air, as its zones are within their comfort bands."
+
+
+def _two_way(kind: Kind, moment: Moment) -> str:
+    power_kw = moment.now("power_kw")
+    verb = "Rests" if abs(power_kw) <= IDLE_KW else "Gives" if power_kw > 0 else "Takes"
+    return f"{verb} now, while {moment.worth(kind.meter_port().carrier)}."
+
+
+def _own_cost(moment: Moment) -> float:
+    """Of the fuel and the energy that it takes for a kWh of its power."""
+    kind, drawn = moment.kind, (port for port in moment.kind.ports() if port.direction == "demand")
+    if isinstance(kind, BurnsFuel):
+        return moment.given(kind.fuel_price) / kind.fuel_kwh_per_unit / kind.fuel_efficiency
+    return sum(-port.gain * moment.value(port.bus) for port in drawn)
+
+
+Explain = Callable[[Any, Moment], str]
+_BY_CAPABILITY: tuple[tuple[type, Explain], ...] = (
+    (HasTariff, _grid),
+    (HasDemand, _load),
+    (UsesWeather, _renewable),
+    (StoresEnergy, _storage),
+    (IsCommitted, _engine),
+    (HasTemperature, _zone),
+    (HandlesAir, _building),
+)
+_BY_DIRECTION: dict[Direction, Explain] = {
+    "supply": _converter,
+    "demand": _movable,
+    "loss": _vent,
+    "both": _two_way,
+}

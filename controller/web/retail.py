@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from controller.arrays import Floats, Integers
 from controller.history.store import History, StorageError
-from controller.routines import make_routines
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.site.model import Site
+from controller.solver.arrays import Floats, Integers
+from controller.strategies.stages import make_stages
 from controller.web import wording
 from controller.web.charts import TimeChart
 from controller.web.view import Chart, Table
@@ -27,7 +27,7 @@ _MEMBERS = "all members"
 
 def published_tariffs(site: Site, history: History, now_s: float) -> Tariffs:
     """From the messages that were in force over the last day."""
-    shapes = {t: shape for each in make_routines(site) for t, shape in each.outbound().items()}
+    shapes = {t: shape for each in make_stages(site) for t, shape in each.outbound().items()}
     topics = [topic for topic, shape in shapes.items() if issubclass(shape, Prices)]
     # Members all get the same prices.
     is_shared = site.strategy == "cooperative"

@@ -1,4 +1,4 @@
-"""The charts of a site: one for each carrier, then prices, store levels and temperatures."""
+"""The charts of a site: one for each bus, then prices, store levels and temperatures."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -6,19 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.flows import flows_kw, is_consumer
 from controller.site.model import Site
+from controller.solver.arrays import Floats
 from controller.web import wording
 from controller.web.charts import TimeChart
 from controller.web.course import Course
 from controller.web.view import Chart
-from devices.fields import CARRIERS, Carrier
-from devices.kinds.grid import Grid
-from devices.kinds.market import Market
-from devices.kinds.renewable import Renewable
-from devices.kinds.storage import Storage
-from devices.kinds.weather import Weather
+from devices.capabilities import HasTariff, StoresEnergy, TradesAhead, UsesWeather
+from devices.fields import Carrier
+from devices.ports import Bus
 
 Pick = Callable[[Course], Floats | None]
 """Takes one quantity out of a course, by step or by scenario and step."""
@@ -45,7 +41,7 @@ def site_charts(site: Site, past: Course | None, ahead: Course | None) -> list[C
     if not courses:
         return []
     drawing = _Drawing(site, courses, len(past.steps) if past and ahead else 0)
-    charts = [*map(drawing.carrier, CARRIERS), drawing.prices(), drawing.levels()]
+    charts = [*map(drawing.bus, site.buses), drawing.prices(), drawing.levels()]
     return [chart for chart in (*charts, drawing.temperatures()) if chart.legend]
 
 
@@ -56,32 +52,32 @@ class _Drawing:
         self._new = partial(TimeChart, site.timeline, starts_s, planned_from)
         self._flows = {
             id(course): {
-                name: flows_kw(kind, course.quantities.get(name, {}))
+                name: kind.flows_kw(course.quantities.get(name, {}))
                 for name, kind in site.devices.items()
             }
             for course in courses
         }
 
-    def carrier(self, carrier: Carrier) -> Chart:
+    def bus(self, bus: Bus) -> Chart:
         """Sources above the axis; what is stored, converted or sold below it; demand as a line."""
         site, chart = self._site, self._new()
-        names = [n for n in site.devices if any(carrier in f[n] for f in self._flows.values())]
-        consumers = [name for name in names if is_consumer(site.devices[name])]
+        names = [n for n in site.devices if any(bus in f[n] for f in self._flows.values())]
+        consumers = [name for name in names if site.devices[name].is_consumer]
         others = sorted((n for n in names if n not in consumers), key=self._place_in_stack)
         for label, members in wording.grouped(site, others):
-            curve = self._flow(carrier, members)
+            curve = self._flow(bus, members)
             if (np.abs(np.nan_to_num(curve.mean)) > wording.IDLE_KW).any():
                 chart.bars(label, wording.kind_colour(site.devices[members[0]]), curve.mean)
-        if renewables := [name for name in others if isinstance(site.devices[name], Renewable)]:
-            chart.whiskers(*self._flow(carrier, renewables)[1:])
+        if renewables := [name for name in others if isinstance(site.devices[name], UsesWeather)]:
+            chart.whiskers(*self._flow(bus, renewables)[1:])
         if consumers:
-            demand = self._flow(carrier, consumers)
+            demand = self._flow(bus, consumers)
             chart.whiskers(-demand.high, -demand.low)
             chart.line("demand", "var(--ink)", -demand.mean)
-        for name, _ in site.devices_of(Market) if carrier == "electricity" else ():
+        for name in site.devices_of(TradesAhead) if bus == "electricity" else ():
             position = self._curve(partial(_total, [name], "position_kw"))
             chart.line("bought ahead", "var(--purple)", position.mean, "dotted")
-        return chart.chart(carrier.capitalize(), "kW", wide=carrier == "electricity")
+        return chart.chart(bus.capitalize(), "kW", wide=bus == "electricity")
 
     def prices(self) -> Chart:
         chart, drawn = self._new(), [np.zeros(1)]
@@ -93,11 +89,11 @@ class _Drawing:
             chart.line(name, colour, curve.mean)
             drawn.append(curve.mean)
         highest = 0.0
-        for carrier, values in self._courses[-1].marginal_prices.items():
+        for bus, values in self._courses[-1].marginal_prices.items():
             if not len(prices := values[np.isfinite(values)]):
                 continue
-            mean = self._curve(partial(_marginal_price, carrier)).mean
-            chart.line(f"value of {carrier}", wording.CARRIER_COLOURS[carrier], mean, "dotted")
+            mean = self._curve(partial(_marginal_price, bus)).mean
+            chart.line(f"value of {bus}", wording.CARRIER_COLOURS[bus], mean, "dotted")
             drawn.append(np.quantile(prices, [0.2, 0.8], method="nearest"))
             highest = max(highest, float(np.abs(prices).max()))
         usual = np.concatenate(drawn)
@@ -107,7 +103,7 @@ class _Drawing:
 
     def levels(self) -> Chart:
         chart, site = self._new(at_ends=True), self._site
-        stores = dict(site.devices_of(Storage))
+        stores = site.devices_of(StoresEnergy)
         colours: list[str] = []
         for index, (label, members) in enumerate(wording.grouped(site, stores)):
             percent_per_kwh = 100 / sum(stores[name].capacity_kwh for name in members)
@@ -131,19 +127,17 @@ class _Drawing:
         """Each device and reading that is an indoor temperature."""
         for name, kind in self._site.devices.items():
             known = {key for each in self._courses for key in each.quantities.get(name, {})}
-            for key in sorted(known) if not isinstance(kind, Weather) else ():
+            for key in sorted(known) if kind.ports() else ():
                 if key.endswith("temperature_c"):
                     yield name, key
 
     def _place_in_stack(self, name: str) -> int:
         """Sun and wind lie on the axis, where their spread is drawn; the balancers lie outside."""
         kind = self._site.devices[name]
-        return (
-            2 * isinstance(kind, Storage) + 3 * isinstance(kind, Grid) - isinstance(kind, Renewable)
-        )
+        return 2 * kind.is_two_way + 3 * isinstance(kind, HasTariff) - isinstance(kind, UsesWeather)
 
-    def _flow(self, carrier: Carrier, names: Sequence[str]) -> Curve:
-        return self._curve(lambda c: _sum([self._flows[id(c)][n].get(carrier) for n in names]))
+    def _flow(self, bus: Bus, names: Sequence[str]) -> Curve:
+        return self._curve(lambda c: _sum([self._flows[id(c)][n].get(bus) for n in names]))
 
     def _curve(self, pick: Pick) -> Curve:
         parts = []
@@ -158,8 +152,8 @@ def _tariff(key: tuple[Carrier, str], course: Course) -> Floats:
     return course.tariffs[key]
 
 
-def _marginal_price(carrier: Carrier, course: Course) -> Floats | None:
-    return course.marginal_prices.get(carrier)
+def _marginal_price(bus: Bus, course: Course) -> Floats | None:
+    return course.marginal_prices.get(bus)
 
 
 def _total(names: Sequence[str], quantity: str, course: Course) -> Floats | None:

@@ -83,9 +83,8 @@ def device_name(site: Site, name: str) -> str:
 
 
 def kind_name(kind: Kind) -> str:
-    if kind.kind == "storage":
-        return _STORE_NAMES[kind.meter_carrier()]
-    return _KIND_NAMES.get(kind.kind, kind.kind.replace("_", " "))
+    plain = _KIND_NAMES.get(kind.kind, kind.kind.replace("_", " "))
+    return _STORE_NAMES[kind.meter_port().carrier] if plain == "storage" else plain
 
 
 def kind_colour(kind: Kind) -> str:

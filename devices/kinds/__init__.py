@@ -1,45 +1,68 @@
-"""The kinds of device: what each is, what it reports and what it can be told.
-
-Every module here is found by itself. Its name is also the name of the module with its equations
-in `controller.assets`, and of the one with its physics in `simulator.plant`.
-"""
+"""The kinds of device: what each is, what it reports and what it can be told."""
 
 import difflib
-import importlib
 from collections.abc import Mapping
-from functools import cache
-from typing import Any, get_args
+from typing import Any
 
-from devices.discovery import modules_in
+from devices.kinds.appliance import Appliance
 from devices.kinds.base import Kind
+from devices.kinds.building import Building
+from devices.kinds.conduit import HeatExchanger, Pipe
+from devices.kinds.converter import (
+    AbsorptionChiller,
+    Boiler,
+    ElectricChiller,
+    ElectricHeater,
+    HeatPump,
+)
+from devices.kinds.customer import Customer
+from devices.kinds.flexible_load import FlexibleLoad
+from devices.kinds.generator import CombinedHeatAndPower, Generator
+from devices.kinds.grid import Grid
+from devices.kinds.load import Load
+from devices.kinds.market import Market
+from devices.kinds.renewable import Photovoltaic, Wind
+from devices.kinds.storage import Storage
+from devices.kinds.vent import Vent
+from devices.kinds.weather import Weather
+from devices.kinds.zone import Zone
 
-
-@cache
-def all_kinds() -> dict[str, type[Kind]]:
-    kinds: dict[str, type[Kind]] = {}
-    for module in modules_in(__name__):
-        for member in vars(module).values():
-            if isinstance(member, type) and issubclass(member, Kind):
-                kinds |= dict.fromkeys(get_args(member.model_fields["kind"].annotation), member)
-    return dict(sorted(kinds.items()))
+KINDS: dict[str, type[Kind]] = {
+    "absorption_chiller": AbsorptionChiller,
+    "appliance": Appliance,
+    "boiler": Boiler,
+    "building": Building,
+    "chp": CombinedHeatAndPower,
+    "customer": Customer,
+    "electric_chiller": ElectricChiller,
+    "electric_heater": ElectricHeater,
+    "flexible_load": FlexibleLoad,
+    "generator": Generator,
+    "grid": Grid,
+    "heat_exchanger": HeatExchanger,
+    "heat_pump": HeatPump,
+    "load": Load,
+    "market": Market,
+    "pipe": Pipe,
+    "pv": Photovoltaic,
+    "storage": Storage,
+    "vent": Vent,
+    "weather": Weather,
+    "wind": Wind,
+    "zone": Zone,
+}
 
 
 def parse_kind(nameplate: Any) -> Kind:
     """A device from its keys in the site file, such as `{"kind": "storage", ...}`."""
     if isinstance(nameplate, Kind):
         return nameplate
-    choices = ", ".join(all_kinds())
+    choices = ", ".join(KINDS)
     if not isinstance(nameplate, Mapping) or not isinstance(nameplate.get("kind"), str):
         raise ValueError(f"a device needs a `kind`, one of: {choices}")
     name = nameplate["kind"]
-    if name not in all_kinds():
-        close = difflib.get_close_matches(name, all_kinds(), n=1)
+    if name not in KINDS:
+        close = difflib.get_close_matches(name, KINDS, n=1)
         mend = f"did you mean {close[0]}?" if close else f"choose one of: {choices}"
         raise ValueError(f"there is no kind {name!r}; {mend}")
-    return all_kinds()[name].model_validate(nameplate)
-
-
-def companion(kind: Kind, package: str, attribute: str) -> Any:
-    """`attribute` of the module in `package` that has the same name as the kind's own module."""
-    family = type(kind).__module__.rpartition(".")[2]
-    return getattr(importlib.import_module(f"{package}.{family}"), attribute)
+    return KINDS[name].model_validate(nameplate)

@@ -4,11 +4,16 @@ The sign rule: power is positive in the direction that a device is built for, an
 devices that is into the hub. So production, consumption, import and discharge are all positive.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
 from devices.fields import Carrier, Label, Section
 from devices.messages import Command
+from devices.ports import Bus, Port, flows_kw
 
+Power = TypeVar("Power")
+"""A number, or an array of them."""
 _RANGE_MARGIN = 1.5
 LARGEST_POWER_KW = 1e6
 
@@ -34,9 +39,16 @@ def power_reading(high_kw: float, low_kw: float = 0.0, required: bool = True) ->
 
 
 class Kind(Section):
+    holds_setpoint: ClassVar[bool] = True
+    """Whether it is at fault when it strays from the power that it was told."""
+
     kind: str
     label: Label | None = None
     """A name to show to people in place of the id."""
+
+    def ports(self) -> tuple[Port, ...]:
+        """That of its `power_kw` comes first."""
+        return ()
 
     def readings(self) -> dict[str, Reading]:
         """What the device reports. Empty for a passive part that has no gateway."""
@@ -56,16 +68,32 @@ class Kind(Section):
 
     def supplies(self) -> tuple[Carrier, ...]:
         """The carriers of which it is a lasting source."""
-        return ()
+        return tuple(port.carrier for port in self.ports() if port.direction == "supply")
 
     def needs(self) -> tuple[Carrier, ...]:
         """The carriers that something else must supply for it to work."""
-        return ()
+        return tuple(port.carrier for port in self.ports() if port.direction == "demand")
 
-    def meter_carrier(self) -> Carrier:
-        """The carrier whose meter it steers in `follow`."""
-        return "electricity"
+    def port(self, bus: Bus) -> Port | None:
+        return next((port for port in self.ports() if port.bus == bus), None)
 
-    def meter_gain(self) -> float:
-        """How far that meter's import falls for each further kW of the device's power."""
-        return 1.0
+    def meter_port(self) -> Port:
+        """The port whose bus it balances in `follow`."""
+        return self.ports()[0]
+
+    def flows_kw(self, quantities: Mapping[str, Power]) -> dict[Bus, Power]:
+        return flows_kw(self.ports(), quantities)
+
+    @property
+    def takes_power(self) -> bool:
+        """Whether it can be told a `power_kw`."""
+        return "power_kw" in self.limits()
+
+    @property
+    def is_consumer(self) -> bool:
+        return bool(self.needs()) and not self.supplies()
+
+    @property
+    def is_two_way(self) -> bool:
+        """Whether it can be told both to take from a bus and to give to it."""
+        return self.takes_power and self.ports()[0].direction == "both"

@@ -1,13 +1,13 @@
 """A commercial building: cooled and ventilated zones, lighting, plug loads and rooftop PV."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from devices.fields import Carrier, Celsius, Fraction, Identifier, NonNegative, Positive, Section
-from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
-from devices.kinds.buyer import Buyer
+from devices.fields import Celsius, Fraction, Identifier, NonNegative, Positive, Section
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
 BRIGHTEST_LUX = 5000.0
@@ -86,12 +86,14 @@ class BuildingZone(Section):
         return self
 
 
-class Building(Buyer):
+class Building(Kind):
     """A building with one air handler, whose coil cools the supply air of all its zones.
 
     It is told the coil's temperature, and each zone's air flow and lighting level. Its own
     thermostat overrides those to keep the comfort band, the CO₂ limit and the required light.
     """
+
+    outside: ClassVar[bool] = False
 
     kind: Literal["building"]
     customer: bool = True
@@ -146,9 +148,6 @@ class Building(Buyer):
         """Of a zone's reading or setting."""
         return name if len(self.zones) == 1 else f"{zone}.{name}"
 
-    def is_customer(self, strategy: str) -> bool:
-        return self.customer and super().is_customer(strategy)
-
     def readings(self) -> dict[str, Reading]:
         export_kw = 1.6 * self.pv_m2 * self.pv_efficiency
         readings = {"power_kw": power_reading(LARGEST_POWER_KW, -export_kw)}
@@ -169,5 +168,5 @@ class Building(Buyer):
         """The least air, at its coldest, and the least light. The thermostat adds the rest."""
         return Command(mode="settings", settings={k: low for k, (low, _) in self.limits().items()})
 
-    def needs(self) -> tuple[Carrier, ...]:
-        return ("electricity",)
+    def ports(self) -> tuple[Port, ...]:
+        return (Port("electricity", "demand"),)

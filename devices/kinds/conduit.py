@@ -8,6 +8,7 @@ from pydantic import Field
 
 from devices.fields import Efficiency, Fraction, Identifier, NonNegative, ThermalCarrier
 from devices.kinds.base import Kind
+from devices.ports import Port
 
 
 class Conduit(Kind):
@@ -22,14 +23,13 @@ class Conduit(Kind):
     @abstractmethod
     def passing_fraction(self) -> float: ...
 
+    def ports(self) -> tuple[Port, ...]:
+        return (Port(self.carrier, "loss", "loss_kw"),)
+
     def carried(self, devices: Mapping[str, Kind]) -> list[str]:
         if self.carries is not None:
             return list(dict.fromkeys(self.carries))
-        return [
-            name
-            for name, device in devices.items()
-            if self.carrier in device.needs() and not device.supplies()
-        ]
+        return [n for n, each in devices.items() if each.is_consumer and each.port(self.carrier)]
 
 
 class HeatExchanger(Conduit):

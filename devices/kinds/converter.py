@@ -8,12 +8,14 @@ from pydantic import Field
 from devices.fields import Carrier, Efficiency, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile
 
 Cop = Annotated[float, Field(strict=True, ge=0.1, le=15)]
 
 
 class Converter(Kind):
+    holds_setpoint = False  # It follows a demand.
     source: ClassVar[Carrier | None]
     """The carrier that it draws on; None for fuel."""
     product: ClassVar[Carrier]
@@ -35,14 +37,11 @@ class Converter(Kind):
     def safe_default(self) -> Command:
         return Command(mode="follow")
 
-    def supplies(self) -> tuple[Carrier, ...]:
-        return (self.product,)
-
-    def needs(self) -> tuple[Carrier, ...]:
-        return (self.source,) if self.source else ()
-
-    def meter_carrier(self) -> Carrier:
-        return self.product
+    def ports(self) -> tuple[Port, ...]:
+        output = Port(self.product, "supply")
+        if self.source is None:
+            return (output,)
+        return output, Port(self.source, "demand", "input_kw", 1 / self.output_per_input)
 
 
 class _RatedByEfficiency(Converter):
@@ -68,11 +67,18 @@ class Boiler(_RatedByEfficiency):
 
     source = None
     product = "heat"
+    fuel_reading: ClassVar[str] = "input_kw"
+    fuel_markup: ClassVar[float] = 1.0
+
     kind: Literal["boiler"]
     fuel_price: Profile
     """Per kWh of fuel, or per unit of it if `fuel_kwh_per_unit` is given."""
     fuel_kwh_per_unit: Positive = 1.0
     """The fuel's heating value, such as 9.7 for gas priced by the cubic metre."""
+
+    @property
+    def fuel_efficiency(self) -> float:
+        return self.efficiency
 
 
 class ElectricHeater(_RatedByEfficiency):

@@ -1,12 +1,12 @@
 """A customer that decides for itself how much to buy at the operator's prices."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Celsius, Fraction, Positive, Section, ThermalCarrier
-from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
-from devices.kinds.buyer import Buyer, power_key
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
 
@@ -45,8 +45,10 @@ class CustomerZone(Section):
         return self
 
 
-class Customer(Buyer):
+class Customer(Kind):
     """A customer, or an agent for many, and its meters. It takes prices, not set-points."""
+
+    customer: ClassVar[bool] = True
 
     kind: Literal["customer"]
     usual_kw: Profile | None = None
@@ -81,13 +83,10 @@ class Customer(Buyer):
         zone_limit_kw = self.zone.pipe_limit_kw if self.zone else None
         return self.line_limit_kw if carrier == "electricity" else zone_limit_kw
 
-    def buys_outside(self) -> bool:
-        return self.outside
-
     def readings(self) -> dict[str, Reading]:
         readings = {
-            power_key(carrier): power_reading(self.limit_kw(carrier) or LARGEST_POWER_KW)
-            for carrier in self.needs()
+            port.reading: power_reading(self.limit_kw(port.carrier) or LARGEST_POWER_KW)
+            for port in self.ports()
         }
         if self.usual_kw:
             readings["usual_kw"] = power_reading(LARGEST_POWER_KW, required=False)
@@ -98,6 +97,8 @@ class Customer(Buyer):
     def measures(self) -> dict[str, tuple[str, ...]]:
         return {"usual_kw": ("usual_kw",)} if self.usual_kw else {}
 
-    def needs(self) -> tuple[Carrier, ...]:
-        electric: tuple[Carrier, ...] = ("electricity",) if self.usual_kw else ()
-        return (*electric, self.zone.carrier) if self.zone else electric
+    def ports(self) -> tuple[Port, ...]:
+        electric = (Port("electricity", "demand"),) if self.usual_kw else ()
+        if self.zone is None:
+            return electric
+        return (*electric, Port(self.zone.carrier, "demand", f"{self.zone.carrier}_kw"))

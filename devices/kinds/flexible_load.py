@@ -4,9 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from devices.fields import Carrier, Positive, minute_of_day
+from devices.fields import Positive, minute_of_day
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import DayRule, Profile, profile_default
 
 UNMANAGED = "unmanaged"
@@ -14,6 +15,8 @@ UNMANAGED = "unmanaged"
 
 
 class MovableLoad(Kind):
+    holds_setpoint = False  # It stops by itself when its work is done.
+
     capacity_kw: Positive
     """The most that it can draw."""
 
@@ -26,11 +29,8 @@ class MovableLoad(Kind):
     def safe_default(self) -> Command:
         return Command(mode="settings", settings={UNMANAGED: 1.0})
 
-    def needs(self) -> tuple[Carrier, ...]:
-        return ("electricity",)
-
-    def meter_gain(self) -> float:
-        return -1.0
+    def ports(self) -> tuple[Port, ...]:
+        return (Port("electricity", "demand"),)
 
 
 class FlexibleLoad(MovableLoad):

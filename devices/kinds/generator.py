@@ -1,16 +1,19 @@
 """Engines and turbines, with or without heat recovery."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile
 
 
 class Engine(Kind):
+    fuel_reading: ClassVar[str] = "fuel_kw"
+
     capacity_kw: Positive
     """The highest electric output."""
     minimum_kw: NonNegative = 0.0
@@ -47,6 +50,10 @@ class Engine(Kind):
             )
         return self
 
+    @property
+    def fuel_efficiency(self) -> float:
+        return self.electric_efficiency
+
     def readings(self) -> dict[str, Reading]:
         return {
             "power_kw": power_reading(self.capacity_kw),
@@ -60,8 +67,8 @@ class Engine(Kind):
     def safe_default(self) -> Command:
         return Command(mode="power", power_kw=self.minimum_kw if self.must_run else 0.0)
 
-    def supplies(self) -> tuple[Carrier, ...]:
-        return ("electricity",)
+    def ports(self) -> tuple[Port, ...]:
+        return (Port("electricity", "supply"),)
 
 
 class Generator(Engine):
@@ -105,11 +112,9 @@ class CombinedHeatAndPower(Engine):
         thermal = power_reading(self.capacity_kw * self.thermal_kw_per_kw, required=False)
         return super().readings() | {f"{self.thermal_carrier}_kw": thermal}
 
-    def supplies(self) -> tuple[Carrier, ...]:
-        return ("electricity", self.thermal_carrier)
+    def ports(self) -> tuple[Port, ...]:
+        carrier = self.thermal_carrier
+        return *super().ports(), Port(carrier, "supply", f"{carrier}_kw", self.thermal_kw_per_kw)
 
-    def meter_carrier(self) -> Carrier:
-        return "electricity" if self.operation == "optimised" else self.thermal_carrier
-
-    def meter_gain(self) -> float:
-        return 1.0 if self.operation == "optimised" else self.thermal_kw_per_kw
+    def meter_port(self) -> Port:
+        return self.ports()[0 if self.operation == "optimised" else 1]

@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from devices.fields import Carrier, NonNegative
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
 
@@ -44,6 +45,9 @@ class Grid(Kind):
             size_kw = 10 * max(self.import_limit_kw, self.export_limit_kw or 0.0)
         connected = Reading(0, 1, required=False)
         return {"power_kw": power_reading(size_kw, -size_kw), "connected": connected}
+
+    def ports(self) -> tuple[Port, ...]:
+        return (Port(self.carrier, "both"),)
 
     def supplies(self) -> tuple[Carrier, ...]:
         return () if self.import_limit_kw == 0 else (self.carrier,)

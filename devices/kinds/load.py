@@ -7,6 +7,7 @@ from pydantic import Field
 from devices.fields import Carrier, Fraction, NonNegative, Positive, Section
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile
 
 
@@ -51,6 +52,14 @@ class Load(Kind):
     def highest_kw(self) -> float:
         return self.capacity_kw or LARGEST_POWER_KW
 
+    @property
+    def shift_price(self) -> float:
+        return self.shifting.compensation_price if self.shifting else 0.0
+
+    @property
+    def shed_price(self) -> float:
+        return self.shedding.compensation_price if self.shedding else 0.0
+
     def readings(self) -> dict[str, Reading]:
         readings = {"power_kw": power_reading(self.highest_kw)}
         if self.shifting or self.shedding:
@@ -76,5 +85,5 @@ class Load(Kind):
         settings = {key: min(max(wanted[key], low), high) for key, (low, high) in limits}
         return Command(mode="settings", settings=settings)
 
-    def needs(self) -> tuple[Carrier, ...]:
-        return (self.carrier,)
+    def ports(self) -> tuple[Port, ...]:
+        return (Port(self.carrier, "demand"),)

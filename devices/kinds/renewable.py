@@ -1,16 +1,19 @@
 """PV and wind."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from devices.fields import Carrier, NonNegative, Positive
+from devices.fields import NonNegative, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile
 
 
 class Renewable(Kind):
+    holds_setpoint = False  # What it is told is only a cap.
+
     capacity_kw: Positive
     """The most that it can feed in."""
     curtailable: bool = False
@@ -28,12 +31,14 @@ class Renewable(Kind):
     def safe_default(self) -> Command | None:
         return Command(mode="power", power_kw=self.capacity_kw) if self.curtailable else None
 
-    def supplies(self) -> tuple[Carrier, ...]:
-        return ("electricity",)
+    def ports(self) -> tuple[Port, ...]:
+        return (Port("electricity", "supply"),)
 
 
 class Photovoltaic(Renewable):
     """A PV array with its inverter."""
+
+    resource: ClassVar[str] = "sun"
 
     kind: Literal["pv"]
     available_kw: Profile
@@ -49,6 +54,8 @@ class Photovoltaic(Renewable):
 
 class Wind(Renewable):
     """A wind turbine, whose power rises in a straight line from cut-in to rated speed."""
+
+    resource: ClassVar[str] = "wind"
 
     kind: Literal["wind"]
     speed_m_s: Profile

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Number, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 
 
 class Storage(Kind):
@@ -82,5 +83,5 @@ class Storage(Kind):
     def safe_default(self) -> Command:
         return Command(mode="power", power_kw=0.0)
 
-    def meter_carrier(self) -> Carrier:
-        return self.carrier
+    def ports(self) -> tuple[Port, ...]:
+        return (Port(self.carrier, "both"),)

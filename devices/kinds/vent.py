@@ -5,10 +5,13 @@ from typing import Literal
 from devices.fields import Carrier, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 
 
 class Vent(Kind):
     """A dry cooler, bypass stack or dump load that sheds surplus for free."""
+
+    holds_setpoint = False  # It can shed only what there is.
 
     kind: Literal["vent"]
     carrier: Carrier = "heat"
@@ -25,8 +28,5 @@ class Vent(Kind):
     def safe_default(self) -> Command:
         return Command(mode="follow", marginal_price=0.0)
 
-    def meter_carrier(self) -> Carrier:
-        return self.carrier
-
-    def meter_gain(self) -> float:
-        return -1.0
+    def ports(self) -> tuple[Port, ...]:
+        return (Port(self.carrier, "loss"),)

@@ -4,9 +4,10 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from devices.fields import Carrier, Celsius, NonNegative, Positive
+from devices.fields import Celsius, NonNegative, Positive
 from devices.kinds.base import Kind, Reading, power_reading
 from devices.messages import Command
+from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
 
@@ -59,8 +60,8 @@ class Zone(Kind):
         return self
 
     def readings(self) -> dict[str, Reading]:
-        draws = {f"{carrier}_kw": self.limits()[f"{carrier}_kw"][1] for carrier in self.needs()}
-        powers = {name: power_reading(size_kw, required=False) for name, size_kw in draws.items()}
+        limits, names = self.limits(), (port.reading for port in self.ports())
+        powers = {name: power_reading(limits[name][1], required=False) for name in names}
         return {"temperature_c": Reading(-40, 60), **powers}
 
     def limits(self) -> dict[str, tuple[float, float]]:
@@ -77,9 +78,6 @@ class Zone(Kind):
         settings = {"heat_kw": 0.0, "cooling_kw": 0.0, "minimum_c": low_c, "maximum_c": high_c}
         return Command(mode="settings", settings=settings)
 
-    def needs(self) -> tuple[Carrier, ...]:
-        sizes: dict[Carrier, float] = {
-            "heat": self.heating_capacity_kw,
-            "cooling": self.cooling_capacity_kw,
-        }
-        return tuple(carrier for carrier, size_kw in sizes.items() if size_kw)
+    def ports(self) -> tuple[Port, ...]:
+        heat = (Port("heat", "demand", "heat_kw"),) * bool(self.heating_capacity_kw)
+        return heat + (Port("cooling", "demand", "cooling_kw"),) * bool(self.cooling_capacity_kw)

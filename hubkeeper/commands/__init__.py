@@ -1,1 +1,1 @@
-"""One module for each command. Each imports what it needs only when it runs."""
+"""The commands. Each imports what is heavy only when it runs, so that `--help` is quick."""

@@ -1,47 +1,31 @@
 import os
+from typing import Any
 
-from hubkeeper.options import (
-    AsJson,
-    End,
-    ReportPath,
-    Scheduler,
-    SeriesPath,
-    Settings,
-    SitePath,
-    Start,
-    Workers,
-    open_site,
-)
+from hubkeeper import options
 
 
 def command(
-    site_path: SitePath,
-    series: SeriesPath = None,
-    start: Start = None,
-    end: End = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
-    report: ReportPath = None,
-    settings: Settings = None,
+    site_path: options.SitePath,
+    series: options.SeriesPath = None,
+    start: options.Start = None,
+    end: options.End = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+    report: options.ReportPath = None,
+    steps: options.StepsPath = None,
+    settings: options.Settings = None,
 ) -> None:
-    """Run the controller over a past period, beside its yardsticks."""
-    site = open_site(site_path, settings, workers=workers, scheduler=scheduler)
+    """Run the controller over a past period, beside its baselines."""
+    site = options.open_site(site_path, settings, workers=workers, scheduler=scheduler)
     from hubkeeper.backtesting import backtest
     from hubkeeper.output.tables import print_backtest
     from hubkeeper.output.terminal import print_json, progress
 
-    has_spare_core = workers != 1 and (os.cpu_count() or 1) > 1
+    aside = workers != 1 and (os.cpu_count() or 1) > 1
     with progress() as update:
-        result = backtest(
-            site,
-            series,
-            start=start,
-            end=end,
-            progress=update,
-            report=report,
-            second_process=has_spare_core,
-        )
+        wanted: dict[str, Any] = {"start": start, "end": end, "report": report, "steps": steps}
+        result = backtest(site, series, progress=update, second_process=aside, **wanted)
     if as_json:
         print_json(result)
     else:

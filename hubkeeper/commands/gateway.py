@@ -31,7 +31,7 @@ def command(
         raise InputError(f"{site_path} has no devices under connections.modbus")
     for name in (name for name in devices or () if name not in known):
         raise InputError(f"--device {name}: connections.modbus has only {', '.join(known)}")
-    from controller.connections.stations import run_modbus
+    from controller.integrations.stations import run_modbus
 
     start_logging()
     names = list(dict.fromkeys(devices or known))

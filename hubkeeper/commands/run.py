@@ -23,10 +23,10 @@ def command(
 
     stop = stop_on_signals()
     site = open_site(site_path, settings, shadow=shadow)
-    from controller.loop.clock import SimulatedClock, WallClock
-    from controller.loop.service import Service
-    from simulator.comparison import ComparisonSidecar
+    from controller.service.clock import SimulatedClock, WallClock
+    from controller.service.service import Service
+    from hubkeeper.background import TASKS
 
     start_logging()
     clock = SimulatedClock(site) if simulated_clock else WallClock(site)
-    Service(site, site.mqtt.resolve(site.directory, broker), clock, [ComparisonSidecar]).run(stop)
+    Service(site, site.mqtt.resolve(site.directory, broker), clock, TASKS).run(stop)

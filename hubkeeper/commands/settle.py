@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Make members' or customers' statements from metered energy."""
     site = open_site(site_path, settings, rule)
-    from controller.settlement import documents
+    from controller.billing import documents
     from hubkeeper.output.statements import print_settlement
     from hubkeeper.output.terminal import print_json
     from hubkeeper.settling import read_ledger, settle_for

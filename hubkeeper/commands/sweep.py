@@ -4,20 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from devices.errors import HubkeeperError, InputError
-from hubkeeper.options import (
-    AsJson,
-    At,
-    Certain,
-    End,
-    ExtremePath,
-    ReportPath,
-    Scheduler,
-    SeriesPath,
-    Settings,
-    Start,
-    Workers,
-    overrides_of,
-)
+from hubkeeper import options
 
 SitePaths = Annotated[
     list[Path], typer.Argument(metavar="SITE", help="Site files, or their folders.")
@@ -41,29 +28,29 @@ def command(
     site_paths: SitePaths,
     vary: Vary = None,
     show: Show = None,
-    series: SeriesPath = None,
-    at: At = None,
-    certain: Certain = False,
-    extreme: ExtremePath = None,
+    series: options.SeriesPath = None,
+    at: options.At = None,
+    certain: options.Certain = False,
+    extreme: options.ExtremePath = None,
     is_backtest: IsBacktest = False,
-    start: Start = None,
-    end: End = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
-    report: ReportPath = None,
-    settings: Settings = None,
+    start: options.Start = None,
+    end: options.End = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+    report: options.ReportPath = None,
+    settings: options.Settings = None,
 ) -> None:
     """Show how a plan or a backtest changes with some keys."""
     if not vary and len(site_paths) == 1:
         raise InputError("say what to vary, as in --vary horizon.hours=12,24,48")
     from hubkeeper import sweeping
-    from hubkeeper.output.sweep_summary import Summary
     from hubkeeper.output.terminal import print_json, progress
+    from hubkeeper.sweep_summary import Summary
 
     axes = [[{sweeping.SITE_KEY: str(path)} for path in site_paths]]
     axes += map(sweeping.parse_axis, vary or [])
-    overrides = overrides_of(settings, workers=workers, scheduler=scheduler)
+    overrides = options.overrides_of(settings, workers=workers, scheduler=scheduler)
     flags: dict[str, Any] = {"series_file": series, "extreme_file": extreme, "certain": certain}
     flags |= {"at": at, "from": start, "to": end}
     with progress() as update:
@@ -78,7 +65,7 @@ def command(
         summary.print()
     if report:
         from hubkeeper.output.files import write_report
-        from hubkeeper.output.reports import sweep_page
+        from hubkeeper.sweep_page import sweep_page
 
         write_report(report, sweep_page(summary))
     # These come last, so that the runs are not lost to them.

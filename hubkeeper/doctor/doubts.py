@@ -4,15 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.connections.balance import flows_now_kw, fresh_values, remainder_kw
+from controller.estimation.balance import flows_now_kw, fresh_values, remainder_kw
+from controller.estimation.observations import Observations
 from controller.forecast.sun import clear_sky_w_m2
 from controller.forecast.typical import typical_values
-from controller.observations import Observations
-from devices.fields import CARRIERS
+from devices.capabilities import HasDemand, HasTariff, UsesWeather
 from devices.instants import HOUR_S
-from devices.kinds.grid import Grid
-from devices.kinds.load import Load
-from devices.kinds.renewable import Photovoltaic
 
 Doubt = tuple[str, str]
 """A device, and what is odd about it."""
@@ -35,14 +32,23 @@ def _of_device(
     kind = site.devices[name]
     if 0 < values.get("state_of_charge", 1) <= 0.01:
         yield "its state of charge is 1 % or less; does the device send a fraction, not percent?"
-    if isinstance(kind, Grid | Load) and power_kw and (usual_kw := _usual_kw(observations, name)):
+    if (
+        isinstance(kind, HasTariff | HasDemand)
+        and power_kw
+        and (usual_kw := _usual_kw(observations, name))
+    ):
         if abs(power_kw) > _UNIT_RATIO * usual_kw:
             yield f"{power_kw:g} kW is far above the usual {usual_kw:g} kW; is it in watts?"
-        elif isinstance(kind, Load) and 0 < power_kw < usual_kw / (3 * _UNIT_RATIO):
+        elif isinstance(kind, HasDemand) and 0 < power_kw < usual_kw / (3 * _UNIT_RATIO):
             yield f"{power_kw:g} kW is far below the usual {usual_kw:g} kW; is it in kW already?"
-    if isinstance(kind, Load) and power_kw < -_LEAST_KW:
+    if isinstance(kind, HasDemand) and power_kw < -_LEAST_KW:
         yield "a load cannot give power; is its sign reversed?"
-    if isinstance(kind, Photovoltaic) and site.location and power_kw > 0.05 * kind.capacity_kw:
+    if (
+        isinstance(kind, UsesWeather)
+        and kind.resource == "sun"
+        and site.location
+        and power_kw > 0.05 * kind.capacity_kw
+    ):
         around_s = now_s + np.array([-HOUR_S, 0, HOUR_S])
         if not clear_sky_w_m2(site.location, around_s).any():
             yield "it produces at night; check its topic, and the site's location"
@@ -53,9 +59,9 @@ def _of_device(
 def _usual_kw(observations: Observations, name: str) -> float:
     """A load's typical peak; for a connection, that of all loads, plus all nameplates."""
     site = observations.site
-    is_grid, starts_s = isinstance(site.devices[name], Grid), HOUR_S * np.arange(7 * 24.0)
+    is_grid, starts_s = isinstance(site.devices[name], HasTariff), HOUR_S * np.arange(7 * 24.0)
     total_kw = site.nameplate_kw / 3 if is_grid else 0.0
-    for other, load in site.devices_of(Load):
+    for other, load in site.devices_of(HasDemand).items():
         if is_grid or other == name:
             profile = load.power_kw
             total_kw += max(profile.table_values(), default=0.0)
@@ -68,8 +74,8 @@ def _usual_kw(observations: Observations, name: str) -> float:
 
 def _of_balances(observations: Observations, now_s: float) -> Iterator[Doubt]:
     remainder = observations.site.connections.remainder
-    for carrier in CARRIERS:
-        flows = flows_now_kw(observations, carrier, now_s)
+    for bus in observations.site.buses:
+        flows = flows_now_kw(observations, bus, now_s)
         known = {name: kw for name, kw in flows.items() if kw is not None and name != remainder}
         tolerance_kw = _LEAST_KW + _BALANCE_TOLERANCE * max(map(abs, known.values()), default=0)
         total_kw = sum(known.values())
@@ -80,7 +86,7 @@ def _of_balances(observations: Observations, now_s: float) -> Iterator[Doubt]:
                 yield remainder, text
         elif len(known) == len(flows) > 1 and abs(total_kw) > tolerance_kw:
             suspects = [n for n, kw in known.items() if abs(total_kw - 2 * kw) <= tolerance_kw]
-            text = f"the {carrier} readings miss their balance by {total_kw:.3g} kW"
+            text = f"the {bus} readings miss their balance by {total_kw:.3g} kW"
             yield (suspects or list(known))[0], f"{text}; {_mend(suspects)}"
 
 

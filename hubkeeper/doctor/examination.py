@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.connections.feeds import Feed, make_feeds
 from controller.history.influx import InfluxExporter
 from controller.history.store import History
+from controller.integrations.feeds import Feed, make_feeds
 from controller.site.model import Site
 from devices.errors import HubkeeperError
 from devices.mqtt import Broker

@@ -11,13 +11,13 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.connections.balance import fresh_values, remainder_kw
-from controller.connections.stations import mapped_drivers, modbus_drivers
-from controller.observations import Observations
+from controller.estimation.balance import fresh_values, remainder_kw
+from controller.estimation.observations import Observations
+from controller.integrations.stations import mapped_drivers, modbus_drivers
 from controller.site.model import Site
+from devices.capabilities import FollowsMeter
 from devices.errors import InputError
 from devices.instants import CLOCK_TOLERANCE_S, MINUTE_S
-from devices.kinds.storage import Storage
 from devices.messages import Status, Telemetry, decode
 from devices.modbus import ModbusDriver
 from devices.mqtt import Broker, Link
@@ -109,8 +109,8 @@ class Listener:
 
     def _is_followed(self, name: str) -> bool:
         """Whether it is a store that follows a meter, or that meter."""
-        for store, kind in self._site.devices_of(Storage):
-            meter = self._site.connection(kind.carrier)
+        for store, kind in self._site.devices_of(FollowsMeter).items():
+            meter = self._site.connection(self._site.devices[store].meter_port().bus)
             if meter and kind.setpoint == "follow" and name in (store, meter[0]):
                 return True
         return False

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,22 @@ def check_statements(path: Path | None) -> Path | None:
         with path.open("rb") as file:
             if not _STATEMENTS_START.startswith(file.read(len(_STATEMENTS_START))):
                 raise InputError(f"--csv {path}: it would overwrite a file that is no statement")
+    return path
+
+
+def check_model(path: Path) -> Path:
+    if _exists(path, "--model") and path.suffix.lower() != ".lp":
+        raise InputError(f"--model {path}: it would overwrite a file that is not .lp")
+    return path
+
+
+def check_steps(path: Path, series: Collection[str]) -> Path:
+    """A series file has a `time` too, and its columns may have any names."""
+    if _exists(path, "--steps"):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            first, *columns = file.readline(1_000_000).strip().split(",")
+        if first not in ("time", "") or any(c in series or ".power_kw" not in c for c in columns):
+            raise InputError(f"--steps {path}: it would overwrite a file that holds something else")
     return path
 
 

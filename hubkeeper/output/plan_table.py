@@ -1,4 +1,4 @@
-"""A plan for the terminal: a table for each carrier, and a summary."""
+"""A plan for the terminal: a table for each bus, and a summary."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.flows import flows_kw, is_consumer
 from controller.site.model import Site
+from controller.solver.arrays import Floats
 from controller.web import wording
-from devices.fields import CARRIERS, Carrier
+from devices.capabilities import StoresEnergy
 from devices.instants import HOUR_S
-from devices.kinds.storage import Storage
+from devices.ports import Bus
 from hubkeeper.output.tables import new_table, print_notes
 from hubkeeper.output.terminal import console
 
@@ -46,7 +45,7 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
     starts = [datetime.fromisoformat(time) for time in result["times"]]
     shown.print(f"Plan for {site.id} from {starts[0]:%a %d %b %Y, %H:%M} ({site.timezone})")
     shown.print("Sources are positive and uses negative; a dot is zero.\n")
-    tables = {c.capitalize(): list(_carrier_columns(site, schedule, result, c)) for c in CARRIERS}
+    tables = {c.capitalize(): list(_carrier_columns(site, schedule, result, c)) for c in site.buses}
     tables["Prices"] = [
         Column(customer, f"{carrier} {site.currency}/kWh", np.array(prices))
         for customer, by_carrier in result.get("prices", {}).items()
@@ -71,14 +70,18 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
 
 
 def _carrier_columns(
-    site: Site, schedule: Schedule, result: dict[str, Any], carrier: Carrier
+    site: Site, schedule: Schedule, result: dict[str, Any], carrier: Bus
 ) -> Iterator[Column]:
-    flows = {name: flows_kw(kind, schedule.get(name, {})) for name, kind in site.devices.items()}
+    flows = {name: kind.flows_kw(schedule.get(name, {})) for name, kind in site.devices.items()}
     moving = [name for name, each in flows.items() if np.round(each.get(carrier, 0.0), 2).any()]
-    moving.sort(key=lambda name: is_consumer(site.devices[name]))
+    moving.sort(key=lambda name: site.devices[name].is_consumer)
     for label, members in wording.grouped(site, moving):
         yield Column(label, "kW", np.sum([flows[name][carrier] for name in members], axis=0))
-    stores = {name: each for name, each in site.devices_of(Storage) if each.carrier == carrier}
+    stores = {
+        name: each
+        for name, each in site.devices_of(StoresEnergy).items()
+        if each.carrier == carrier
+    }
     for label, members in wording.grouped(site, (name for name in stores if name in schedule)):
         held_kwh = np.sum([schedule[name]["level_kwh"] for name in members], axis=0)
         yield Column(label, "% full", 100 * held_kwh / sum(stores[n].capacity_kwh for n in members))

@@ -1,7 +1,7 @@
 """Members' and customers' statements for the terminal."""
 
-from controller.settlement.documents import energy_text, money_text
-from controller.settlement.statement import Settlement
+from controller.billing.documents import energy_text, money_text
+from controller.billing.statement import Settlement
 from controller.site.model import Site
 from hubkeeper.output.tables import new_table
 from hubkeeper.output.terminal import console

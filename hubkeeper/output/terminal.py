@@ -12,7 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-from controller.progress import listener
+from controller.solver.progress import listener
 
 _PLAIN_PROGRESS_S = 5.0
 

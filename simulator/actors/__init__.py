@@ -1,11 +1,14 @@
-"""The parties outside the plant that talk to the controller. Each module offers an `ACTOR`."""
+"""The parties outside the plant that talk to the controller."""
 
-from devices.discovery import offered_in
 from simulator.actors.base import Actor
+from simulator.actors.customers import Customers
+from simulator.actors.exchange import Exchange
+from simulator.actors.households import Households
 from simulator.rig import Rig
 from simulator.world import World
 
+ACTORS: tuple[type[Actor], ...] = (Customers, Exchange, Households)
+
 
 def make_actors(world: World, rig: Rig) -> list[Actor]:
-    actors = (actor(world, rig) for actor in offered_in(__name__, "ACTOR"))
-    return [actor for actor in actors if actor.applies()]
+    return [actor for actor in (make(world, rig) for make in ACTORS) if actor.applies()]

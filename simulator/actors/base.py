@@ -1,11 +1,15 @@
 """An actor hears and sends the same messages in a backtest as it does over MQTT."""
 
+from collections.abc import Callable
 from typing import Any
 
-from controller.progress import Progress
+from controller.site.model import Site
 from devices.messages import Message
 from simulator.rig import Rig
 from simulator.world import World
+
+Replay = Callable[[str, Site], float]
+"""Runs the controller over the same period on another site, under a name. Returns the cost."""
 
 
 class Actor:
@@ -28,6 +32,6 @@ class Actor:
         """Called at each report, also with no controller: what it sends at `rig.now_s`."""
         return []
 
-    def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+    def results(self, replay: Replay) -> dict[str, Any]:
         """After the controller's run in a backtest: further keys for the result."""
         return {}

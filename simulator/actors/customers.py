@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from controller.arrays import Floats
-from controller.pricing.rules import price_groups, settings_of, standing_prices
-from controller.progress import Progress
-from controller.timetables import profile_values
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Floats
+from controller.strategies.pricing.rules import price_groups, settings_of, standing_prices
 from devices.commitments import Commitment, Commitments
 from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.messages import Message, Prices
 from devices.profiles import Profile
-from simulator.actors.base import Actor
+from simulator.actors.base import Actor, Replay
 from simulator.agent import Outlook, aim_c, plan_electricity, plan_rooms
 from simulator.plant.buyer import BuyerPhysics, Deal
 from simulator.plant.customer import CustomerPhysics
@@ -88,7 +87,7 @@ class Customers(Actor):
             (f"commitments/{name}", Commitments(commitments=each)) for name, each in unsent.items()
         ]
 
-    def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+    def results(self, replay: Replay) -> dict[str, Any]:
         currency, profit = self.site.currency, -self.rig.plant.cost
         bills = {account.name: account.device.paid for account in self._accounts}
         paid = ", ".join(f"{name} {amount:z.2f}" for name, amount in bills.items())
@@ -96,8 +95,11 @@ class Customers(Actor):
         found = {"profit": profit, "bills": bills, "remarks": remarks}
         if not any(isinstance(account.device, CustomerPhysics) for account in self._accounts):
             return found
-        other = _profit_with_intraday_switched(self.world, start_s, end_s, progress)
-        on, off = (profit, other) if settings_of(self.site).intraday else (other, profit)
+        settings = settings_of(self.site)
+        switched = settings.model_copy(update={"intraday": not settings.intraday})
+        name = f"{'with' if switched.intraday else 'without'} intra-day prices"
+        other = -replay(name, self.site.model_copy(update={"pricing": switched}))
+        on, off = (profit, other) if settings.intraday else (other, profit)
         remarks.append(
             f"Profit: {on:z.2f} {currency} with intra-day prices, and {off:z.2f} without."
         )
@@ -170,22 +172,3 @@ class Customers(Actor):
             return profile_values(profile, series, timeline, starts_s)[np.subtract(steps, steps[0])]
 
         return expected
-
-
-def _profit_with_intraday_switched(
-    world: World, start_s: float, end_s: float, progress: Progress
-) -> float:
-    # The loop makes the actors, so it cannot be imported before them.
-    from simulator.closed_loop import ClosedLoop, Controller
-
-    settings = settings_of(world.site)
-    switched = settings.model_copy(update={"intraday": not settings.intraday})
-    site = world.site.model_copy(update={"pricing": switched})
-    loop = ClosedLoop(World(site, world.replayed), start_s, Controller(site))
-    steps = len(site.timeline.horizon(start_s, end_s))
-    for done, _ in enumerate(loop.run(end_s), start=1):
-        progress(f"{'with' if switched.intraday else 'without'} intra-day prices", done, steps)
-    return -loop.rig.plant.cost
-
-
-ACTOR = Customers

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from controller.progress import Progress
 from devices.bids import Bids
 from devices.messages import Message
-from simulator.actors.base import Actor
+from simulator.actors.base import Actor, Replay
 from simulator.plant.market import MarketPhysics
 
 
@@ -29,7 +28,7 @@ class Exchange(Actor):
         if is_new and self.rig.now_s <= gate_s:
             market.positions = [*market.positions, *message.positions]
 
-    def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+    def results(self, replay: Replay) -> dict[str, Any]:
         market = self._market
         remark = (
             f"Day-ahead: {market.bought_kwh:.0f} kWh bought and {market.sold_kwh:.0f} kWh sold, "
@@ -37,6 +36,3 @@ class Exchange(Actor):
         )
         figures = {"bought_kwh": market.bought_kwh, "sold_kwh": market.sold_kwh}
         return {"day_ahead": figures | {"gain": market.gain}, "remarks": [remark]}
-
-
-ACTOR = Exchange

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from controller.jobs import daily_jobs, job_topics
-from controller.progress import Progress
+from controller.model.jobs import daily_jobs
+from controller.strategies.jobs.topics import job_topics
 from devices.instants import DAY_S, HOUR_S
 from devices.jobs import JobRequest
 from devices.messages import Message
-from simulator.actors.base import Actor
+from simulator.actors.base import Actor, Replay
 from simulator.plant.appliance import AppliancePhysics, Chore
 from simulator.rig import Rig
 from simulator.world import World
@@ -43,7 +43,7 @@ class Households(Actor):
 
     def speak(self) -> list[tuple[str, Message]]:
         """A job is loaded at the last report before its window opens."""
-        now_s, letters = self.rig.now_s, list[tuple[str, Message]]()
+        now_s, messages = self.rig.now_s, list[tuple[str, Message]]()
         span_s = max(self._start_s, now_s - DAY_S), now_s + self.rig.report_s
         for topic, names in self._topics.items():
             for name in names:
@@ -56,8 +56,8 @@ class Households(Actor):
                     )
                     self._load(name, request)
                     if job.is_simulated:
-                        letters.append((topic, request))
-        return letters
+                        messages.append((topic, request))
+        return messages
 
     def _load(self, name: str, request: JobRequest) -> None:
         """It replaces the job with its id, which keeps what it has had unless it is over."""
@@ -78,14 +78,12 @@ class Households(Actor):
             else:
                 chore.finished_s = now_s
 
-    def findings(self, start_s: float, end_s: float, progress: Progress) -> dict[str, Any]:
+    def results(self, replay: Replay) -> dict[str, Any]:
         chores = [
             chore for each in self._appliances.values() for chore in each.finished + each.waiting
         ]
+        end_s = self.rig.now_s
         due = [chore for chore in chores if chore.deadline_s <= end_s]
         on_time = sum((chore.finished_s or end_s + 2) <= chore.deadline_s + 1 for chore in due)
         remark = f"{on_time} of the {len(due)} jobs that fell due were finished on time."
         return {"jobs": {"due": len(due), "on_time": on_time}, "remarks": [remark]}
-
-
-ACTOR = Households

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.kinds.appliance import Appliance
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 _DONE_KWH = 1e-6
@@ -50,10 +50,7 @@ class AppliancePhysics(Physics[Appliance]):
         may_wait = self.kind.interruptible or chore.started_s is None
         return may_wait, chore.earliest_s > self.tick.start_s, chore.deadline_s
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {"electricity": -self.reading("power_kw")}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         start_s = self.tick.start_s
         for chore, energy_kwh, stop_s in self._work():
             chore.started_s = chore.started_s or max(start_s, chore.earliest_s)
@@ -68,6 +65,3 @@ class AppliancePhysics(Physics[Appliance]):
             if is_due_now and (chore.finished_s or end_s + 2) > chore.deadline_s + 1:
                 self.violations.add("a job missed its deadline")
         return 0.0
-
-
-PHYSICS = AppliancePhysics

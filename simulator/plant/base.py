@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from devices.fields import Carrier
 from devices.kinds.base import Kind
+from devices.ports import Bus, flows_kw
 
 KindT = TypeVar("KindT", bound=Kind)
 
@@ -24,6 +24,7 @@ class Physics(Generic[KindT]):
     def __init__(self, kind: KindT, ideal: bool) -> None:
         self.kind = kind
         self.ideal = ideal
+        self._ports = kind.ports()
         self.told: Mapping[str, float] = {}
         self.conditions: Mapping[str, float] = {}
         """The value of each of its profiles in this tick."""
@@ -44,12 +45,15 @@ class Physics(Generic[KindT]):
     def operate(self) -> None:
         """Set `readings` to what it would do in this tick, leaving its state as it is."""
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        """What it puts into each carrier. From `readings` alone, which real hardware may supply."""
-        return {}
+    def flows_kw(self) -> dict[Bus, float]:
+        """What it puts into each bus. From `readings` alone, which real hardware may supply."""
+        return flows_kw(self._ports, self.readings)
 
-    def finish(self, served: Mapping[Carrier, float]) -> float:
-        """Let the tick pass, with this share of each carrier's demand met. Returns the cost."""
+    def trip(self) -> None:
+        self.told = {"power_kw": 0.0}
+
+    def finish(self, served: Mapping[Bus, float]) -> float:
+        """Let the tick pass, with this share of each bus's demand met. Returns the cost."""
         return 0.0
 
     def reading(self, name: str) -> float:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.kinds.building import Building, BuildingZone
+from devices.ports import Bus
 from simulator.plant.buyer import BuyerPhysics
 
 _AIR_KJ_PER_KG_K = 1.005
@@ -111,7 +111,7 @@ class BuildingPhysics(BuyerPhysics[Building]):
         for room in rooms:
             room.flow_kg_s *= min(building.air_flows_kg_s[1] / total_kg_s, 1.0)
 
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         key, returned, total_kg_s, mixed_ppm = self.kind.key, 0.0, 0.0, self._mixed_ppm()
         for room in self.rooms:
             room.flow_kg_s *= served["electricity"]
@@ -145,6 +145,3 @@ class BuildingPhysics(BuyerPhysics[Building]):
     def _air_kg_s(self, zone: BuildingZone) -> float:
         """Its air, spread over the tick."""
         return zone.volume_m3 * _AIR_KG_PER_M3 / (self.tick.hours * HOUR_S)
-
-
-PHYSICS = BuildingPhysics

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from devices.fields import Carrier
-from devices.kinds.buyer import Buyer, power_key
+from devices.kinds.base import Kind
 from simulator.plant.base import Physics
 
-BuyerT = TypeVar("BuyerT", bound=Buyer)
+BuyerT = TypeVar("BuyerT", bound=Kind)
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,13 @@ class BuyerPhysics(Physics[BuyerT]):
         """Empty where it is the operator's own."""
         self.paid = 0.0
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {carrier: -self.reading(power_key(carrier)) for carrier in self.kind.needs()}
-
     def pay(self) -> float:
         """This tick's bill."""
         per_hour = sum(
             deal.price * deal.committed_kw
-            + deal.last_price * (self.reading(power_key(carrier)) - deal.committed_kw)
-            for carrier, deal in self.deals.items()
+            + deal.last_price * (self.reading(port.reading) - deal.committed_kw)
+            for port in self._ports
+            if (deal := self.deals.get(port.carrier))
         )
         self.paid += per_hour * self.tick.hours
         return per_hour * self.tick.hours

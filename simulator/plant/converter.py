@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.kinds.converter import Boiler, Converter, HeatPump
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 # The share of its efficiency that each loses near zero load, and its place in the usual sequence.
@@ -36,18 +36,8 @@ class ConverterPhysics(Physics[Converter]):
         # The nameplate's straight line is the tangent of a Carnot-like curve.
         return max(1 + change if self.ideal else 1 / max(1 - change, 0.5), 0.3)
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        device, output_kw = self.kind, self.reading("power_kw")
-        if device.source is None:
-            return {device.product: output_kw}
-        input_kw = self.readings.get("input_kw", output_kw / device.output_per_input)
-        return {device.product: output_kw, device.source: -input_kw}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         if not isinstance(self.kind, Boiler):
             return 0.0
         units = self.reading("input_kw") * self.tick.hours / self.kind.fuel_kwh_per_unit
         return units * self.conditions["fuel_price"]
-
-
-PHYSICS = ConverterPhysics

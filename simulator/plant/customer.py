@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.kinds.customer import Customer, CustomerZone
+from devices.ports import Bus
 from simulator.plant.buyer import BuyerPhysics
 
 
@@ -48,7 +48,7 @@ class CustomerPhysics(BuyerPhysics[Customer]):
         heat_kw = zone.capacity_kwh_per_k * (aim_c - now_c) / hours + loss_kw
         return max(heat_kw if zone.carrier == "heat" else -heat_kw, 0.0)
 
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         if zone := self.kind.zone:
             missing_kw = self.reading(f"{zone.carrier}_kw") * (1 - served[zone.carrier])
             heat_kw = (self._thermal_kw - missing_kw) * (1 if zone.carrier == "heat" else -1)
@@ -58,6 +58,3 @@ class CustomerPhysics(BuyerPhysics[Customer]):
                 inertia_kw_per_k * self.readings["temperature_c"] + pull_kw
             ) / (inertia_kw_per_k + 1 / zone.resistance_k_per_kw)
         return -self.pay()
-
-
-PHYSICS = CustomerPhysics

@@ -1,6 +1,5 @@
 """A flexible load draws what it is told within its window, and left alone keeps its habit."""
 
-from devices.fields import Carrier
 from devices.kinds.flexible_load import FlexibleLoad
 from simulator.plant.base import Physics
 
@@ -12,9 +11,3 @@ class FlexibleLoadPhysics(Physics[FlexibleLoad]):
         else:
             power_kw = min(self.conditions["usual_kw"], self.kind.capacity_kw)
         self.readings["power_kw"] = power_kw
-
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {"electricity": -self.reading("power_kw")}
-
-
-PHYSICS = FlexibleLoadPhysics

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.kinds.generator import CombinedHeatAndPower, Engine
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 _IDLE_FUEL_SHARE = 0.08
@@ -21,6 +21,10 @@ _RAMP_TOLERANCE = 0.02
 class EnginePhysics(Physics[Engine]):
     def reset(self) -> None:
         self._before_kw, self._switched_s, self._fuel_kw = 0.0, -math.inf, 0.0
+
+    def trip(self) -> None:
+        super().trip()
+        self.reset()  # Its protection waits for no ramp and no minimum up time.
 
     def operate(self) -> None:
         engine = self.kind
@@ -58,15 +62,7 @@ class EnginePhysics(Physics[Engine]):
         ramp_kw = (engine.ramp_kw_per_hour or math.inf) * self.tick.hours
         return abs(change_kw) > ramp_kw + _RAMP_TOLERANCE * engine.capacity_kw
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        engine, power_kw = self.kind, self.reading("power_kw")
-        if not isinstance(engine, CombinedHeatAndPower):
-            return {"electricity": power_kw}
-        carrier = engine.thermal_carrier
-        thermal_kw = self.readings.get(f"{carrier}_kw", power_kw * engine.thermal_kw_per_kw)
-        return {"electricity": power_kw, carrier: thermal_kw}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         engine, power_kw = self.kind, self.reading("power_kw")
         was_on, wanted_on = self._before_kw > 0, self.told.get("power_kw", 0.0) > _RUNNING_KW
         if wanted_on != was_on and self._locked_s() > _SWITCH_TOLERANCE_S:
@@ -80,6 +76,3 @@ class EnginePhysics(Physics[Engine]):
             cost += 0.0 if was_on else engine.start_cost
         self._before_kw = power_kw
         return cost
-
-
-PHYSICS = EnginePhysics

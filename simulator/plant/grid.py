@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.kinds.grid import Grid
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 _LIMIT_TOLERANCE = 0.01
@@ -18,13 +18,16 @@ class GridPhysics(Physics[Grid]):
         self._months: dict[int, tuple[float, float]] = {}
         self.outage = False
 
+    def flows_kw(self) -> dict[Bus, float]:
+        return {}  # It carries what the others leave.
+
     def carry(self, import_kw: float) -> float:
         """Take on the site's import, and return what is still missing."""
         self.readings["power_kw"] = 0.0 if self.outage else import_kw
         self.readings["connected"] = float(not self.outage)
         return import_kw - self.readings["power_kw"]
 
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         energy_kwh = self.reading("power_kw") * self.tick.hours
         self._step_kwh += energy_kwh
         self._step_hours += self.tick.hours
@@ -47,6 +50,3 @@ class GridPhysics(Physics[Grid]):
         self._months[month] = max(peak_kw, mean_kw), passed + month_share
         added_kw = math.prod(self._months[month]) - peak_kw * passed
         return rise + added_kw * self.kind.peak_price_per_kw
-
-
-PHYSICS = GridPhysics

@@ -1,12 +1,13 @@
-"""The plant as a whole: devices joined by three networks, with what it costs and what it breaks."""
+"""The plant as a whole: devices joined by their buses, with what it costs and what it breaks."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from devices.fields import CARRIERS, Carrier
-from devices.kinds import companion
+from devices.fields import CARRIERS
 from devices.kinds.base import Kind
-from simulator.plant.base import Physics, Tick
+from devices.ports import Bus
+from simulator.plant import PHYSICS
+from simulator.plant.base import Tick
 from simulator.plant.conduit import ConduitPhysics
 from simulator.plant.grid import GridPhysics
 
@@ -21,30 +22,30 @@ class Violation(NamedTuple):
     subject: str
     what: str
     energy_kwh: float = 0.0
-    """Of a carrier that is out of balance."""
+    """Of a bus that is out of balance."""
 
 
 class Plant:
     def __init__(self, kinds: Mapping[str, Kind], ideal: bool, real: Collection[str] = ()) -> None:
         """The devices in `real` are not simulated: their `readings` are set from outside."""
-        self.devices: dict[str, Physics[Any]] = {
-            name: companion(kind, __package__, "PHYSICS")(kind, ideal)
-            for name, kind in kinds.items()
-        }
+        self.devices = {name: PHYSICS[kind.kind](kind, ideal) for name, kind in kinds.items()}
+        buses = dict.fromkeys(
+            [*CARRIERS, *(port.bus for k in kinds.values() for port in k.ports())]
+        )
         self.cost = 0.0
         self.violations: list[Violation] = []
         self._limits = {name: kind.limits() for name, kind in kinds.items()}
         self._simulated = {name: item for name, item in self.devices.items() if name not in real}
         self._connections = {
-            item.kind.carrier: item
+            item.kind.meter_port().bus: item
             for item in self._simulated.values()
             if isinstance(item, GridPhysics)
         }
-        self._unwatched = {c for name in real for c in CARRIERS if c in kinds[name].supplies()}
+        self._unwatched = {bus for name in real for bus in kinds[name].supplies()}
         self._reach = self._reach_through_conduits(kinds)
-        self._flows_kw: dict[Carrier, dict[str, float]] = {carrier: {} for carrier in CARRIERS}
-        self._short_kwh = dict.fromkeys(CARRIERS, 0.0)
-        self._turnover_kwh = dict.fromkeys(CARRIERS, 0.0)
+        self._flows_kw: dict[Bus, dict[str, float]] = {bus: {} for bus in buses}
+        self._short_kwh = dict.fromkeys(buses, 0.0)
+        self._turnover_kwh = dict.fromkeys(buses, 0.0)
         self._tick = Tick(0.0, 1.0)
 
     def begin(self, tick: Tick, conditions: Mapping[str, Mapping[str, float]]) -> None:
@@ -64,52 +65,50 @@ class Plant:
             device.operate()
             self._note_flows(name)
 
-    def meter_kw(self, carrier: Carrier) -> float:
+    def meter_kw(self, bus: Bus) -> float:
         """What the devices leave to be imported."""
-        return -sum(self._flows_kw[carrier].values())
+        return -sum(self._flows_kw[bus].values())
 
-    def settle_meters(self) -> dict[Carrier, float]:
-        """Put the imports on the connections, and return what each carrier is still short of."""
-        short_kw = {carrier: self.meter_kw(carrier) for carrier in CARRIERS}
-        for carrier, connection in self._connections.items():
-            short_kw[carrier] = connection.carry(short_kw[carrier])
+    def settle_meters(self) -> dict[Bus, float]:
+        """Put the imports on the connections, and return what each bus is still short of."""
+        short_kw = {bus: self.meter_kw(bus) for bus in self._flows_kw}
+        for bus, connection in self._connections.items():
+            short_kw[bus] = connection.carry(short_kw[bus])
         return short_kw
 
     def finish(self) -> None:
-        served: dict[Carrier, float] = {}
-        for carrier, short_kw in self.settle_meters().items():
-            demand_kw = -sum(flow for flow in self._flows_kw[carrier].values() if flow < 0)
-            is_short = short_kw > 0 and carrier not in self._unwatched
-            served[carrier] = max(1 - short_kw / demand_kw, 0.0) if is_short else 1.0
-            self._short_kwh[carrier] += short_kw * self._tick.hours
-            self._turnover_kwh[carrier] += demand_kw * self._tick.hours
+        served: dict[Bus, float] = {}
+        for bus, short_kw in self.settle_meters().items():
+            demand_kw = -sum(flow for flow in self._flows_kw[bus].values() if flow < 0)
+            is_short = short_kw > 0 and bus not in self._unwatched
+            served[bus] = max(1 - short_kw / demand_kw, 0.0) if is_short else 1.0
+            self._short_kwh[bus] += short_kw * self._tick.hours
+            self._turnover_kwh[bus] += demand_kw * self._tick.hours
         self.cost += sum(device.finish(served) for device in self._simulated.values())
 
     def close_step(self, start_s: float, month: int, month_share: float) -> None:
         """Settle what is judged on a step's mean. A broken limit counts once a step."""
-        for carrier, grid in self._connections.items():
-            self.cost += grid.close_step(month, month_share, self._turnover_kwh[carrier])
+        for bus, grid in self._connections.items():
+            self.cost += grid.close_step(month, month_share, self._turnover_kwh[bus])
         for name, device in self._simulated.items():
             self.violations += [
                 Violation(start_s, name, what) for what in sorted(device.violations)
             ]
             device.violations.clear()
-        for carrier, short_kwh in self._short_kwh.items():
-            allowed_kwh = _BALANCE_TOLERANCE * self._turnover_kwh[carrier] + _LEAST_IMBALANCE_KWH
-            if abs(short_kwh) > allowed_kwh and carrier not in self._unwatched:
+        for bus, short_kwh in self._short_kwh.items():
+            allowed_kwh = _BALANCE_TOLERANCE * self._turnover_kwh[bus] + _LEAST_IMBALANCE_KWH
+            if abs(short_kwh) > allowed_kwh and bus not in self._unwatched:
                 what = "demand not met" if short_kwh > 0 else "surplus with nowhere to go"
-                self.violations.append(Violation(start_s, carrier, what, abs(short_kwh)))
-            self._short_kwh[carrier] = self._turnover_kwh[carrier] = 0.0
+                self.violations.append(Violation(start_s, bus, what, abs(short_kwh)))
+            self._short_kwh[bus] = self._turnover_kwh[bus] = 0.0
 
     def _note_flows(self, name: str) -> None:
-        for carrier, flow_kw in self.devices[name].flows_kw().items():
-            reach = self._reach.get((name, carrier), 1.0)
-            self._flows_kw[carrier][name] = flow_kw * reach if flow_kw > 0 else flow_kw / reach
+        for bus, flow_kw in self.devices[name].flows_kw().items():
+            reach = self._reach.get((name, bus), 1.0)
+            self._flows_kw[bus][name] = flow_kw * reach if flow_kw > 0 else flow_kw / reach
 
-    def _reach_through_conduits(
-        self, kinds: Mapping[str, Kind]
-    ) -> dict[tuple[str, Carrier], float]:
-        reach: dict[tuple[str, Carrier], float] = {}
+    def _reach_through_conduits(self, kinds: Mapping[str, Kind]) -> dict[tuple[str, Bus], float]:
+        reach: dict[tuple[str, Bus], float] = {}
         for conduit in self.devices.values():
             if isinstance(conduit, ConduitPhysics):
                 for name in conduit.kind.carried(kinds):

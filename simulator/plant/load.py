@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.kinds.load import Load
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 
@@ -21,16 +21,10 @@ class LoadPhysics(Physics[Load]):
         power_kw = demand_kw + shift_kw - self._shed_kw
         self.readings = {"power_kw": power_kw, "demand_kw": demand_kw, "shift_kw": shift_kw}
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {self.kind.carrier: -self.reading("power_kw")}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         shifting, shedding, per_hour = self.kind.shifting, self.kind.shedding, 0.0
         if shifting:
             per_hour += shifting.compensation_price * abs(self.reading("shift_kw"))
         if shedding:
             per_hour += shedding.compensation_price * self._shed_kw
         return per_hour * self.tick.hours
-
-
-PHYSICS = LoadPhysics

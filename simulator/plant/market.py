@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from devices.bids import Position
-from devices.fields import Carrier
 from devices.kinds.market import Market
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 
@@ -13,7 +13,7 @@ class MarketPhysics(Physics[Market]):
         self.positions: list[Position] = []
         self.bought_kwh = self.sold_kwh = self.gain = 0.0
 
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         now_s = self.tick.start_s
         self.positions = [position for position in self.positions if position.until > now_s]
         power_kw = sum(each.power_kw for each in self.positions if each.start <= now_s)
@@ -25,6 +25,3 @@ class MarketPhysics(Physics[Market]):
         self.sold_kwh += max(-energy_kwh, 0.0)
         self.gain -= cost
         return cost
-
-
-PHYSICS = MarketPhysics

@@ -1,6 +1,5 @@
 """PV and wind give what the weather offers, up to the cap that they are told."""
 
-from devices.fields import Carrier
 from devices.kinds.renewable import Photovoltaic, Wind
 from simulator.plant.base import Physics
 
@@ -22,9 +21,3 @@ class RenewablePhysics(Physics[Photovoltaic | Wind]):
         way = min((speed_m_s - turbine.cut_in_m_s) / (turbine.rated_m_s - turbine.cut_in_m_s), 1.0)
         # A real power curve is an S: slow off the mark, and rounded into its rating.
         return way if self.ideal else way * way * (3 - 2 * way)
-
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {"electricity": self.reading("power_kw")}
-
-
-PHYSICS = RenewablePhysics

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.kinds.storage import Storage
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 # Efficiency is off the nameplate's by a standing loss, felt at low power, and an ohmic one.
@@ -27,10 +27,7 @@ class StoragePhysics(Physics[Storage]):
             power_kw = max(power_kw, -room_kwh / self._efficiency(power_kw) / hours)
         self.readings["power_kw"] = power_kw
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {self.kind.carrier: self.reading("power_kw")}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         store = self.kind
         moved_kwh = self.reading("power_kw") * self.tick.hours
         efficiency = self._efficiency(self.told.get("power_kw", 0.0))
@@ -51,6 +48,3 @@ class StoragePhysics(Physics[Storage]):
             return rated
         load = power_kw / store.discharge_kw if power_kw > 0 else -power_kw / store.charge_kw
         return min(rated * (1 - _STANDING_LOSS / max(load, 0.02) - _OHMIC_LOSS * (load - 0.7)), 1.0)
-
-
-PHYSICS = StoragePhysics

@@ -7,6 +7,3 @@ from simulator.plant.base import Physics
 class WeatherPhysics(Physics[Weather]):
     def operate(self) -> None:
         self.readings = dict(self.conditions)
-
-
-PHYSICS = WeatherPhysics

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from devices.fields import Carrier
 from devices.kinds.zone import Zone
+from devices.ports import Bus
 from simulator.plant.base import Physics
 
 # The stack effect draws in more air as the temperatures differ more.
@@ -35,10 +35,7 @@ class ZonePhysics(Physics[Zone]):
         k_per_kw = -math.expm1(-kw_per_k * self.tick.hours / zone.capacity_kwh_per_k) / kw_per_k
         return now_c + k_per_kw * (kw_per_k * difference_k + self.conditions["gains_kw"]), k_per_kw
 
-    def flows_kw(self) -> dict[Carrier, float]:
-        return {"heat": -self.reading("heat_kw"), "cooling": -self.reading("cooling_kw")}
-
-    def finish(self, served: Mapping[Carrier, float]) -> float:
+    def finish(self, served: Mapping[Bus, float]) -> float:
         coasting_c, k_per_kw = self._response()
         heat_kw = self.reading("heat_kw") * served["heat"]
         cooling_kw = self.reading("cooling_kw") * served["cooling"]
@@ -48,6 +45,3 @@ class ZonePhysics(Physics[Zone]):
         if now_c > self.conditions["maximum_c"] + _DISCOMFORT_K:
             self.violations.add("too warm")
         return 0.0
-
-
-PHYSICS = ZonePhysics

@@ -7,13 +7,13 @@ from string import Template
 
 from ruamel.yaml import YAML
 
+from controller.control.step import ControlStep
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
 from controller.history.influx import InfluxExporter
 from controller.history.store import History
-from controller.loop.state import State
-from controller.loop.step import ControlStep
-from controller.observations import Observations
 from controller.site.services import InfluxSettings
-from controller.strategies import make_solver
+from controller.strategies.planners import make_solver
 from hubkeeper.examples import write_example
 from tests.support.commands import finish, running
 from tests.support.deployed import ROOT

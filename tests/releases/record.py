@@ -12,7 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.history.schema import MIGRATIONS
-from controller.site.loader import load_site
+from hubkeeper.loading import load_site
 from tests.releases import outputs
 from tests.releases.surface import public_names
 from tests.support import restarts

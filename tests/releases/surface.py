@@ -8,7 +8,7 @@ import typer
 import devices
 import hubkeeper
 from controller.site.model import Site
-from devices.kinds import all_kinds
+from devices.kinds import KINDS
 from hubkeeper.cli import build_app
 from tools.schemas import schema_files
 
@@ -49,7 +49,7 @@ def _commands():
 
 
 def _site_keys():
-    models = {f"kind {name}": kind for name, kind in all_kinds().items()}
+    models = {f"kind {name}": kind for name, kind in KINDS.items()}
     return {
         title: _keys(model.model_json_schema()) for title, model in {"site": Site, **models}.items()
     }

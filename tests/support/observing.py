@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import make_forecast
-from controller.observations import Observations
 from controller.series.samples import Samples
 from tests.support.sites import HOUR_S
 

@@ -60,14 +60,14 @@ def readings(hour):
     }
 
 
-def run_until_killed(site, broker, hours, letters, readings=readings):
+def run_until_killed(site, broker, hours, messages, readings=readings):
     """Ends in SIGKILL. Returns what was published, and the state on disk."""
     command = "run", site, "--broker", broker.url, "--simulated-clock"
     with Tap(broker.url) as tap, running(*command):
         tap.wait("controller/status", lambda status: status["status"] == "online")
         for hour in hours:
-            if hour in letters:
-                tap.send(*letters[hour])
+            if hour in messages:
+                tap.send(*messages[hour])
             assert step(tap, hour, **readings(hour))["status"] == "optimal"
     with closing(History(site.parent / "history.db")) as history:
         return tap.seen, last_snapshot(history).state

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
-from controller.assets import make_assets
 from controller.forecast.scenarios import Scenarios
-from controller.planning.problem import Problem
+from controller.model.assets import make_assets
+from controller.model.problem import Problem
 from controller.site.document import Document
-from controller.site.loader import build_site
-from controller.strategies import make_solver
+from controller.site.loader import checked_site
+from controller.strategies.planners import make_solver
+from hubkeeper.loading import CHECKS
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 SHARED_ABSENT = "the shared cases and data are absent"
@@ -62,3 +63,7 @@ def solve(*arguments, **options):
     """The plan for `make_problem`'s arguments."""
     problem = make_problem(*arguments, **options)
     return make_solver(problem.site).plan(problem)
+
+
+def build_site(document, source, directory, overrides=None):
+    return checked_site(document, source, directory, overrides or {}, CHECKS)

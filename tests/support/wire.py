@@ -5,10 +5,11 @@ import threading
 from collections import defaultdict
 from contextlib import contextmanager
 
-from controller.loop.clock import SimulatedClock
-from controller.loop.service import Service
+from controller.service.clock import SimulatedClock
+from controller.service.service import Service
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
+from hubkeeper.background import TASKS
 from tests.support.servers import wait_until
 
 
@@ -46,10 +47,10 @@ class Tap:
 
 
 @contextmanager
-def serving(site, url, clock=SimulatedClock, more_sidecars=()):
+def serving(site, url, clock=SimulatedClock):
     """The service, connected to the broker at `url`."""
     service, stop = (
-        Service(site, Broker.from_url(url), clock(site), more_sidecars),
+        Service(site, Broker.from_url(url), clock(site), TASKS),
         threading.Event(),
     )
     thread = threading.Thread(target=service.run, args=(stop,))

@@ -1,11 +1,11 @@
 """The forecast plus its own errors of recent days, whole, so that their correlations are kept."""
 
-from controller.arrays import zero_if_unknown
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
 from controller.forecast.sources.past_days import usable_days
-from controller.observations import Observations
 from controller.site.model import Site
+from controller.solver.arrays import zero_if_unknown
 
 _FEWEST_DAYS = 3
 
@@ -17,6 +17,3 @@ def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     errors = zero_if_unknown(forecast.past_errors[:, days])
     errors -= errors.mean(axis=1, keepdims=True)
     return scenarios_of(forecast, forecast.values[:, None] + errors)
-
-
-SOURCE = from_errors

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.scenarios import Scenarios, scenarios_of
 from controller.forecast.sources.errors import from_errors
-from controller.observations import Observations
 from controller.site.model import Site
 
 
@@ -21,6 +21,3 @@ def from_file(site: Site, observations: Observations, forecast: Forecast) -> Sce
     if np.isnan(values).all():
         return from_errors(site, observations, forecast)
     return scenarios_of(forecast, np.where(np.isnan(values), forecast.values[:, None], values))
-
-
-SOURCE = from_file

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from controller.arrays import Floats
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.inputs import apply_errors, past_errors, spread_of
 from controller.forecast.reduction import k_means
 from controller.forecast.scenarios import Scenarios
-from controller.observations import Observations
 from controller.site.model import Site
 from controller.site.uncertainty import Hyperbolic, UncertainInput
+from controller.solver.arrays import Floats
 
 _POINTS_EACH_SIDE = 7
 _MOST_COMBINATIONS = 300
@@ -79,6 +79,3 @@ def _shape(item: UncertainInput, forecast: Forecast) -> Hyperbolic:
         return fit_hyperbolic(errors)
     unit_spread = float(distribution_of(Hyperbolic(scale=1.0)).std())
     return Hyperbolic(scale=spread_of(item, forecast) / unit_spread)
-
-
-SOURCE = from_hyperbolic

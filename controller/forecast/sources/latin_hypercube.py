@@ -5,14 +5,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from controller.arrays import Floats
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.inputs import apply_errors, spreads
 from controller.forecast.nataf import Nataf, nataf_of
 from controller.forecast.reduction import backward_reduction
 from controller.forecast.scenarios import Scenarios
-from controller.observations import Observations
 from controller.site.model import Site
+from controller.solver.arrays import Floats
 from devices.instants import HOUR_S
 
 
@@ -56,6 +56,3 @@ def from_hypercube(site: Site, _: Observations, forecast: Forecast) -> Scenarios
     paths, weights = reduced_paths(nataf_of(settings), memories, *sizes)
     errors = (paths * spreads(site, forecast)).transpose(2, 0, 1)
     return apply_errors(site, forecast, errors, weights)
-
-
-SOURCE = from_hypercube

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from controller.arrays import Floats, Integers
+from controller.estimation.observations import HISTORY_DAYS, Observations
 from controller.forecast.forecast import Forecast, past_values
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
-from controller.observations import HISTORY_DAYS, Observations
 from controller.site.model import Site
+from controller.solver.arrays import Floats, Integers
 
 _LEAST_COVER = 0.8
 
@@ -35,6 +35,3 @@ def from_past_days(site: Site, observations: Observations, forecast: Forecast) -
         return certain(forecast)
     as_forecast = np.isnan(by_day[:, days]) | forecast.known[:, None]
     return scenarios_of(forecast, np.where(as_forecast, forecast.values[:, None], by_day[:, days]))
-
-
-SOURCE = from_past_days

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from controller.arrays import Floats
+from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.inputs import apply_errors, spreads
 from controller.forecast.nataf import nataf_of
 from controller.forecast.scenarios import Scenarios
-from controller.observations import Observations
 from controller.site.model import Site
+from controller.solver.arrays import Floats
 
 
 def standard_points(inputs: int) -> tuple[Floats, Floats]:
@@ -22,6 +22,3 @@ def from_points(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     points, weights = standard_points(len(site.uncertainty.inputs))
     errors = nataf_of(site.uncertainty).transform(points[weights > 0]) * spreads(site, forecast)
     return apply_errors(site, forecast, errors.T, weights[weights > 0])
-
-
-SOURCE = from_points

@@ -3,12 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from controller.flows import carrier_of
 from controller.site.checks.base import Check, Fault, suggestion
 from controller.site.model import KeyPath, Site
+from devices.capabilities import FollowsMeter, HasDemand
 from devices.kinds.base import Kind
-from devices.kinds.load import Load
-from devices.kinds.renewable import Photovoltaic
 from devices.mapping import MappedDevice, Source
 from devices.registers import ModbusDevice
 
@@ -48,7 +46,11 @@ def _commands_fit(path: KeyPath, wiring: Wiring, kind: Kind, is_live: bool) -> I
     limits = kind.limits()
     if limits and is_live and not wiring.commands:
         yield path, f"give `commands` for {' or '.join(limits)}, or set control.mode to shadow"
-    if getattr(kind, "setpoint", "") == "follow" and "power_kw" not in wiring.readings:
+    if (
+        isinstance(kind, FollowsMeter)
+        and kind.setpoint == "follow"
+        and "power_kw" not in wiring.readings
+    ):
         yield (*path, "readings"), "add power_kw, or give the device `setpoint: power`"
     for name, outlets in wiring.commands.items():
         if name not in limits:
@@ -104,11 +106,11 @@ def _remainder_can_be_worked_out(site: Site) -> Iterator[Fault]:
     if (name := site.connections.remainder) is None:
         return
     path = ("connections", "remainder")
-    if not isinstance(load := site.devices.get(name), Load):
+    if not isinstance(load := site.devices.get(name), HasDemand):
         yield path, f"name a device of the kind `load`{suggestion(name, site.devices)}"
     elif name in site.connections.mqtt or name in site.connections.modbus:
         yield path, f"{name} has a meter of its own"
-    elif not site.connection(carrier_of(load)):
+    elif not site.connection(load.carrier):
         yield path, f"it needs a metered connection for {load.carrier}"
 
 
@@ -142,7 +144,7 @@ def _feeds_name_their_values(site: Site) -> Iterator[Fault]:
 
 
 def _follows_the_weather(site: Site, name: str) -> bool:
-    is_pv = isinstance(site.solar_series.get(name), Photovoltaic)
+    is_pv = site.solar_series.get(name) is not None
     return is_pv or site.series_quantities[name] in _WEATHER
 
 

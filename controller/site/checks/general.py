@@ -6,13 +6,10 @@ import numpy as np
 
 from controller.site.checks.base import Check, Fault, suggestion
 from controller.site.model import Site
-from controller.timetables import timetable_values
+from controller.site.timetables import timetable_values
+from devices.capabilities import CarriesOthers, HasTariff, HasTemperature, IsCommitted
 from devices.fields import Carrier
 from devices.instants import DAY_S
-from devices.kinds.conduit import Conduit
-from devices.kinds.grid import Grid
-from devices.kinds.storage import Storage
-from devices.kinds.zone import Zone
 from devices.profiles import PLAUSIBLE_RANGE, quantity_of
 
 _SUPPLIERS: dict[Carrier, str] = {
@@ -67,7 +64,7 @@ def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
             if supplied.issuperset(device.needs()):
                 supplied.update(device.supplies())
     for name, device in site.devices.items():
-        needs = (device.carrier,) if isinstance(device, Storage) else device.needs()
+        needs = (device.meter_port().carrier,) if device.is_two_way else device.needs()
         for carrier in needs:
             if carrier not in supplied:
                 mend = f"add {_SUPPLIERS[carrier]}"
@@ -76,29 +73,26 @@ def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
 
 def _one_connection_per_carrier(site: Site) -> Iterator[Fault]:
     first: dict[Carrier, str] = {}
-    for name, grid in site.devices_of(Grid):
+    for name, grid in site.devices_of(HasTariff).items():
         if first.setdefault(grid.carrier, name) != name:
             other = first[grid.carrier]
             yield ("devices", name), f"{other} already connects {grid.carrier}; merge the two"
 
 
 def _conduits_carry_one_way_devices(site: Site) -> Iterator[Fault]:
-    for name, conduit in site.devices_of(Conduit):
+    for name, conduit in site.devices_of(CarriesOthers).items():
         for carried in conduit.carries or ():
             device, path = site.devices.get(carried), ("devices", name, "carries")
             if device is None:
                 yield path, f"there is no device {carried!r}{suggestion(carried, site.devices)}"
-            elif isinstance(device, Grid) or conduit.carrier not in (
-                *device.supplies(),
-                *device.needs(),
-            ):
+            elif not (port := device.port(conduit.carrier)) or port.direction in ("both", "loss"):
                 yield path, f"{carried} neither makes nor uses {conduit.carrier}; take it out"
 
 
 def _comfort_bands_are_open(site: Site) -> Iterator[Fault]:
     first_week_s = np.arange(7 * DAY_S, 14 * DAY_S, 300.0)
     times_s = (np.arange(12)[:, None] * 30 * DAY_S + first_week_s).ravel()
-    for name, zone in site.devices_of(Zone):
+    for name, zone in site.devices_of(HasTemperature).items():
         low_c, high_c = (
             timetable_values(end.plus, site.timeline, times_s, 300)
             for end in (zone.minimum_c, zone.maximum_c)
@@ -117,6 +111,15 @@ def _schedules_outlast_the_wait(site: Site) -> Iterator[Fault]:
         )
 
 
+def _committed_devices(site: Site) -> Iterator[Fault]:
+    for name, committed in site.solving.committed.items():
+        path = ("solving", "committed", name)
+        if name not in site.devices:
+            yield path, f"there is no such device{suggestion(name, site.devices)}"
+        elif not committed and not isinstance(site.devices[name], IsCommitted):
+            yield path, "only an engine's on/off can be left to each scenario; remove this key"
+
+
 CHECKS: tuple[Check, ...] = (
     _series_are_declared,
     _series_have_one_unit,
@@ -127,4 +130,5 @@ CHECKS: tuple[Check, ...] = (
     _conduits_carry_one_way_devices,
     _comfort_bands_are_open,
     _schedules_outlast_the_wait,
+    _committed_devices,
 )

@@ -1,0 +1,1 @@
+"""Statements and savings from metered energy."""

@@ -1,0 +1,75 @@
+"""A community's metered flows, by whose they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.billing.ledger import Ledger
+from controller.billing.statement import Line
+from controller.solver.arrays import Floats
+from controller.strategies.cooperative.ownership import Ownership
+from devices.capabilities import HasTariff
+from devices.fields import CARRIERS
+from devices.ports import Bus
+
+
+@dataclass(frozen=True)
+class CommunityFlows:
+    used_kw: Floats
+    """Electricity, as (member, step), before any of the member's own production."""
+    nets_kw: dict[Bus, Floats]
+    """What each member takes, less what it gives; in a last row, the common devices."""
+    hub_kw: Floats
+    """The electricity that the operator's devices give."""
+    grid_kw: Floats
+
+    @property
+    def unmetered_kw(self) -> Floats:
+        """Losses and meter errors: what the connection saw, and no other meter."""
+        return np.asarray(self.grid_kw + self.hub_kw - self.nets_kw["electricity"].sum(axis=0))
+
+    def billed_kw(self, shares: Floats) -> Floats:
+        """Each member's net load, with its share of all that is common."""
+        nets_kw = self.nets_kw["electricity"]
+        return np.asarray(nets_kw[:-1] + np.outer(shares, nets_kw[-1] + self.unmetered_kw))
+
+    def sources(self, hours: Floats) -> list[list[Line]]:
+        """For each member, where its electricity came from and went. In each step, what members
+        lack comes from the nearest source first, and each gets its part of every source."""
+        nets_kw = self.nets_kw["electricity"]
+        lack_kw, spare_kw = nets_kw[:-1].clip(min=0), (-nets_kw[:-1]).clip(min=0)
+        offers_kw = np.array([spare_kw.sum(axis=0), -nets_kw[-1], self.hub_kw]).clip(min=0)
+        covered = (offers_kw.cumsum(axis=0) / lack_kw.sum(axis=0).clip(min=1e-9)).clip(max=1)
+        neighbours, common, hub, grid = np.diff(covered, axis=0, prepend=0.0, append=1.0)
+        columns = {
+            ("own", "Electricity from your own devices"): self.used_kw - lack_kw,
+            ("neighbours", "Electricity from other members"): lack_kw * neighbours,
+            ("common", "Electricity from common devices"): lack_kw * common,
+            ("hub", "Electricity from the operator's devices"): lack_kw * hub,
+            ("grid", "Electricity from the grid"): lack_kw * grid,
+            ("given", "Electricity that you gave"): spare_kw,
+        }
+        return [
+            [
+                Line(f"energy_{item}", text, float(kw[m] @ hours))
+                for (item, text), kw in columns.items()
+            ]
+            for m in range(len(lack_kw))
+        ]
+
+
+def community_flows(ledger: Ledger, owners: Ownership) -> CommunityFlows:
+    count, steps = len(owners.members), len(ledger.steps)
+    nets_kw = {bus: np.zeros((count + 1, steps)) for bus in (*CARRIERS, *ledger.site.buses)}
+    used_kw, hub_kw, grid_kw = np.zeros((count + 1, steps)), np.zeros(steps), np.zeros(steps)
+    for name in ledger.site.devices:
+        for bus, flow_kw in ledger.flows_kw(name).items():
+            is_electric = bus == "electricity"
+            if name in ledger.site.devices_of(HasTariff) and is_electric:
+                grid_kw += flow_kw
+            elif name in owners.operators:
+                hub_kw += flow_kw * is_electric
+            else:
+                nets_kw[bus][owners.place_of(name)] -= flow_kw
+                used_kw[owners.place_of(name)] -= flow_kw.clip(max=0) * is_electric
+    return CommunityFlows(used_kw[:-1], nets_kw, hub_kw, grid_kw)

@@ -1,0 +1,196 @@
+"""What was metered, and at what prices, in each step of a period. What is missing is estimated."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from controller.billing.statement import Span
+from controller.estimation.observations import StepShare
+from controller.estimation.record import Record
+from controller.forecast.typical import typical_values
+from controller.history.restore import series_messages
+from controller.history.store import History
+from controller.series.samples import NO_SAMPLES, Samples
+from controller.site.model import Site
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Flags, Floats
+from controller.strategies.pricing.book import RETAIL
+from devices.capabilities import TradesAhead
+from devices.instants import DAY_S, HOUR_S
+from devices.ports import Bus
+from devices.profiles import Profile
+
+_MEASURED_SHARE = 0.9
+_LONGEST_VALUE_S = 31 * DAY_S
+# Bids may speak of the day after tomorrow.
+_NOTICE_S = 3 * DAY_S
+
+
+class Ledger:
+    def __init__(self, site: Site, start_s: float, end_s: float) -> None:
+        self.site = site
+        self.steps = site.timeline.horizon(start_s, end_s)
+        self.series: dict[str, Samples] = {}
+        """Prices, and other values that came from outside."""
+        self.bids: list[Record] = []
+        self.retail: list[Record] = []
+        """The customers' terms. Both are oldest first."""
+        self.remarks: list[str] = []
+        self._sums: dict[tuple[str, str], Floats] = {}
+        """Value × seconds, and seconds. The first column is the step before the period."""
+        self._estimated: dict[str, Flags] = {}
+        self._inferred: dict[tuple[str, str], Floats] = {}
+
+    @classmethod
+    def read(cls, history: History, site: Site, start_s: float, end_s: float) -> Self:
+        """The time before the history's first reading is left out, since nothing is known of it."""
+        timeline = site.timeline
+        first_s = timeline.start_of(timeline.step_of(history.first_step_s() or start_s))
+        if begins_late := start_s < first_s < end_s:
+            start_s = first_s
+        ledger = cls(site, start_s, end_s)
+        if begins_late:
+            since = timeline.local_text(first_s, "%Y-%m-%d %H:%M")
+            ledger.remarks.append(f"The history begins at {since}; nothing before that is billed.")
+        for span_s in _days(start_s - timeline.step_s, end_s):
+            ledger.add(history.step_means(*span_s))
+        for name, samples in series_messages(history, start_s - _LONGEST_VALUE_S, end_s):
+            if len(samples := samples.between(start_s, end_s)):
+                ledger.series[name] = ledger.series.get(name, NO_SAMPLES).overlaid(samples)
+        ledger.enter(history.records(RETAIL, start_s - HOUR_S, end_s))
+        for span_s in _days(start_s - _NOTICE_S, end_s) if site.devices_of(TradesAhead) else ():
+            ledger.enter(history.records("message", *span_s))
+        return ledger
+
+    def add(self, shares: Iterable[StepShare]) -> None:
+        timeline, columns = self.site.timeline, len(self.steps) + 1
+        for share in shares:
+            first = timeline.step_of(share.start_s) - self.steps.first_step + 1
+            if not 0 <= first < columns:
+                continue
+            if (sums := self._sums.get((share.device, share.reading))) is None:
+                sums = self._sums[share.device, share.reading] = np.zeros((2, columns))
+            # It covers several steps if it was stored while the site's steps were longer.
+            count = max(round(share.seconds / timeline.step_s), 1)
+            for column in range(first, min(first + count, columns)):
+                sums[0, column] += share.value * share.seconds / count
+                sums[1, column] += share.seconds / count
+
+    def enter(self, records: Iterable[Record]) -> None:
+        """Keep those that bind somebody."""
+        for record in records:
+            if record.measurement == RETAIL:
+                self.retail.append(record)
+            elif record.tags.get("topic") == "bids" and not record.fields.get("shadow"):
+                self.bids.append(record)
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(sums[1, 1:].any() for sums in self._sums.values())
+
+    @property
+    def is_read_to_the_end(self) -> bool:
+        return any(sums[1, -1] for sums in self._sums.values())
+
+    def from_step_before(self, device: str, name: str) -> Floats:
+        """Its means from the step before the period on. NaN where there is no reading."""
+        totals, seconds = self._summed(device, name)
+        return np.asarray(totals / np.where(seconds > 0, seconds, np.nan))
+
+    def is_silent(self, device: str, name: str) -> Flags:
+        """The steps with no reading at all."""
+        return np.asarray(self._summed(device, name)[1, 1:] <= 0)
+
+    def reading(self, device: str, name: str) -> Floats:
+        """Its mean in each step. A step with no reading gets what has been inferred, or else its
+        usual value; a step with too few keeps their mean."""
+        means, seconds = self.from_step_before(device, name)[1:], self._summed(device, name)[1, 1:]
+        self._mark(device, seconds < _MEASURED_SHARE * self.site.timeline.step_s)
+        if not np.isnan(means).any():
+            return means
+        inferred = self._inferred.get((device, name), np.nan)
+        estimates = np.where(np.isnan(inferred), self._usual(device, name, means), inferred)
+        return np.where(np.isnan(means), estimates, means)
+
+    def reading_or(self, device: str, name: str, stand_in: Floats) -> Floats:
+        """For a reading that a device need not have."""
+        is_silent = self.is_silent(device, name)
+        if is_silent.all():
+            return stand_in
+        return np.where(is_silent, stand_in, self.reading(device, name))
+
+    def infer(self, device: str, name: str, means: Floats) -> None:
+        """Better estimates for its silent steps than its usual values; NaN where there is none."""
+        self._inferred[device, name] = means
+
+    def flows_kw(self, device: str) -> dict[Bus, Floats]:
+        """What it put into each bus. The nameplate stands in for a port with no reading."""
+        kind, flows = self.site.devices[device], {}
+        for port in (each for each in kind.ports() if each.reading in kind.readings()):
+            if port.per_kw:
+                rated_kw = port.per_kw * self.reading(device, "power_kw")
+                flows[port.bus] = port.sign * self.reading_or(device, port.reading, rated_kw)
+            elif port.reading == "power_kw" or kind.readings()[port.reading].required:
+                flows[port.bus] = port.sign * self.reading(device, port.reading)
+            elif not self.is_silent(device, port.reading).all():
+                flows[port.bus] = port.sign * self.reading_or(
+                    device, port.reading, 0 * self.steps.hours
+                )
+        return flows
+
+    def values(self, profile: Profile) -> Floats:
+        """Where a series has no value, its typical one is the estimate."""
+        if profile.series:
+            self._mark(profile.series, np.isnan(self._told(profile.series)))
+        return self._expected(profile)
+
+    def estimated(self) -> dict[str, list[Span]]:
+        """For each device and series that was asked for, the spans that rest on an estimate."""
+        edges_s = self._edges_s
+        changes = {
+            name: edges_s[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
+            for name, flags in sorted(self._estimated.items())
+        }
+        return {name: list(zip(t[::2], t[1::2], strict=True)) for name, t in changes.items() if t}
+
+    @property
+    def _edges_s(self) -> Floats:
+        return np.append(self.steps.starts_s, self.steps.ends_s[-1])
+
+    def _summed(self, device: str, name: str) -> Floats:
+        return self._sums.get((device, name), np.zeros((2, len(self.steps) + 1)))
+
+    def _usual(self, device: str, name: str, means: Floats) -> Floats:
+        """The mean of that time on the other days, or else of the whole period. For a meter that
+        was never read, what the site file expects of it."""
+        timeline, is_seen = self.site.timeline, ~np.isnan(means)
+        if not is_seen.any():
+            kind = self.site.devices[device]
+            keys = [key for key, readings in kind.measures().items() if name in readings]
+            return self._expected(getattr(kind, keys[0])) if keys else np.zeros(len(means))
+        slots = (timeline.local_s(self.steps.starts_s) % DAY_S // timeline.step_s).astype(int)
+        counts, totals = np.bincount(slots, is_seen), np.bincount(slots, np.nan_to_num(means))
+        by_slot = np.where(counts > 0, totals / counts.clip(min=1), means[is_seen].mean())
+        return np.asarray(by_slot[slots])
+
+    def _told(self, series: str) -> Floats:
+        return self.series.get(series, NO_SAMPLES).means(self._edges_s)[0]
+
+    def _expected(self, profile: Profile) -> Floats:
+        starts_s, timeline, series = self.steps.starts_s, self.site.timeline, {}
+        if name := profile.series:
+            told = self._told(name)
+            typical = typical_values(self.site, name, starts_s, timeline.step_s)
+            series[name] = np.where(np.isnan(told), typical, told)
+        return profile_values(profile, series, timeline, starts_s)
+
+    def _mark(self, name: str, flags: Flags) -> None:
+        self._estimated[name] = self._estimated.get(name, False) | flags
+
+
+def _days(start_s: float, end_s: float) -> list[Span]:
+    """The history is read a day at a time, so that the service need not wait for long."""
+    return [
+        (day_s, min(day_s + DAY_S, end_s)) for day_s in np.arange(start_s, end_s, DAY_S).tolist()
+    ]

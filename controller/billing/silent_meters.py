@@ -1,0 +1,45 @@
+"""What silent electricity meters would have read, going by the others."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from controller.billing.ledger import Ledger
+from devices.capabilities import HasTariff
+
+# What one meter's range cannot hold goes to the rest in the next round.
+_ROUNDS = 4
+_LEAST_WEIGHT_KW = 1e-3
+
+
+def infer_silent_meters(ledger: Ledger, excepted: Collection[str] = ()) -> None:
+    """In each step the flows must add up, but for the usual losses. What is missing goes to the
+    connection's meter if that is silent, and else to the silent ones, by their usual sizes.
+    Otherwise their owners' errors would be spread over the neighbours."""
+    devices = ledger.site.devices
+    flows = {name: ledger.flows_kw(name).get("electricity") for name in devices}
+    given_kw = {name: flow_kw for name, flow_kw in flows.items() if flow_kw is not None}
+    silent = {
+        n: ledger.is_silent(n, "power_kw") & ledger.is_silent(n, "input_kw") for n in given_kw
+    }
+    losses_kw, is_whole = sum(given_kw.values()), ~np.any(list(silent.values()), axis=0)
+    names = [name for name in given_kw if name not in excepted and silent[name].any()]
+    if not names:
+        return
+    usual_kw = float(np.asarray(losses_kw)[is_whole].mean()) if is_whole.any() else 0.0
+    gains = np.array([[devices[n].flows_kw({"power_kw": 1.0})["electricity"]] for n in names])
+    ranges = (devices[name].readings()["power_kw"] for name in names)
+    low, high = np.array([[[each.low], [each.high]] for each in ranges]).swapaxes(0, 1)
+    is_open = np.array([silent[name] for name in names])
+    is_connection = np.array([[isinstance(devices[name], HasTariff)] for name in names])
+    is_open &= is_connection | ~(is_open & is_connection).any(axis=0)
+    means_kw = np.array([ledger.reading(name, "power_kw") for name in names])
+    weights, missing_kw = abs(gains * means_kw) + _LEAST_WEIGHT_KW, usual_kw - losses_kw
+    for _ in range(_ROUNDS):
+        shares = weights * is_open / (weights * is_open).sum(axis=0).clip(min=_LEAST_WEIGHT_KW)
+        wanted_kw = means_kw + shares * missing_kw / gains
+        possible_kw = np.where(is_open, wanted_kw.clip(low, high), means_kw)
+        missing_kw = missing_kw - (gains * (possible_kw - means_kw)).sum(axis=0)
+        means_kw, is_open = possible_kw, is_open & (possible_kw == wanted_kw)
+    for name, row_kw in zip(names, means_kw, strict=True):
+        ledger.infer(name, "power_kw", row_kw)

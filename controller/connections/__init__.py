@@ -1,1 +1,0 @@
-"""Other makers' devices and services: their stations, feeds, and Home Assistant."""

@@ -1,0 +1,148 @@
+"""One step of the stochastic MPC: readings → state → forecasts → scenarios → plan → check →
+set-points.
+
+It does no I/O and reads no clock. The service and the backtest both run it.
+"""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import numpy as np
+
+from controller.control.alarm_rules import estimate_alarms, reading_alarms, suspension_alarms
+from controller.control.error_isolation import isolated
+from controller.control.fallback import plan_or_fall_back
+from controller.control.plan_check import CheckedSolver
+from controller.control.setpoint_tracking import suspensions
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
+from controller.forecast.forecast import Forecast, make_forecast
+from controller.forecast.scenarios import Scenarios
+from controller.forecast.sources import central_scenario, make_scenarios
+from controller.model.assets import make_assets
+from controller.model.problem import Problem
+from controller.site.model import Site
+from controller.site.timeline import Horizon
+from controller.strategies.decision import Decision, Situation, Solver
+from controller.strategies.stage import Stage
+from controller.strategies.stages import make_stages
+from devices.instants import HOUR_S, to_iso
+from devices.messages import Alarm, Command, Entry, Setpoint
+
+
+class ControlStep:
+    def __init__(self, site: Site, solver: Solver) -> None:
+        self._site = site
+        self._solver = CheckedSolver(solver)
+        self._assets = make_assets(site)
+        self._stages = make_stages(site)
+
+    def __call__(self, state: State, observations: Observations, now_s: float) -> Decision:
+        return self.decide(self.assess(state, observations, now_s))
+
+    def assess(self, state: State, observations: Observations, now_s: float) -> Situation:
+        site, alarms = self._site, list(reading_alarms(observations, now_s))
+        state = self.observe(state, observations, now_s, alarms)
+        state = state.model_copy(update={"suspended": suspensions(state, observations, now_s)})
+        horizon = site.horizon_from(now_s)
+        forecast, scenarios = self._foresee(observations, horizon, alarms)
+        dropped_out = observations.dropped_out(now_s).union(state.suspended)
+        problem = Problem(site, horizon, scenarios, state.devices, dropped_out, state.notes)
+        alarms += [*suspension_alarms(state, site), *estimate_alarms(forecast, problem)]
+        rules = self.rules(state, observations, now_s, alarms)
+        situation = Situation(now_s, state, forecast, problem, rules, alarms)
+        failures: list[Alarm] = []
+        for stage in self._stages:
+            with _isolated_stage(failures, stage, now_s):
+                situation = stage.assess(situation, observations)
+        return replace(situation, alarms=situation.alarms + failures)
+
+    def observe(
+        self, state: State, observations: Observations, now_s: float, alarms: list[Alarm]
+    ) -> State:
+        devices = {}
+        for name, asset in self._assets.items():
+            devices[name] = asset.initial_state() | state.devices.get(name, {})
+            with isolated(alarms, name, f"{name} is planned from its last known state", now_s):
+                devices[name] = asset.observe(devices[name], observations, now_s)
+            # After the clock is set back, an engine would be held until that time came again.
+            if devices[name].get("since_s", 0.0) > now_s:
+                devices[name] = devices[name] | {"since_s": now_s}
+        return state.model_copy(update={"devices": devices})
+
+    def rules(
+        self, state: State, observations: Observations, now_s: float, alarms: list[Alarm]
+    ) -> dict[str, Command]:
+        commands = {}
+        for name, asset in self._assets.items():
+            commands[name] = asset.kind.safe_default()
+            with isolated(alarms, name, f"{name} has no safe rule but its default", now_s):
+                commands[name] = asset.rule(state.devices[name], observations, now_s)
+        return {name: command for name, command in commands.items() if command}
+
+    def decide(self, situation: Situation) -> Decision:
+        failures: list[Alarm] = []
+        for stage in self._stages:
+            with _isolated_stage(failures, stage, situation.now_s):
+                situation = stage.before_plan(situation, self._solver)
+        decision = self._dispatch(situation)
+        for stage in self._stages:
+            with _isolated_stage(failures, stage, situation.now_s):
+                decision = stage.after_plan(decision)
+        state = decision.state.model_copy(update={"setpoints": decision.setpoints})
+        return replace(decision, state=state, alarms=decision.alarms + failures)
+
+    def _foresee(
+        self, observations: Observations, horizon: Horizon, alarms: list[Alarm]
+    ) -> tuple[Forecast, Scenarios]:
+        site, now_s, forecast = self._site, float(horizon.starts_s[0]), None
+        with isolated(alarms, "forecast", "A plainer forecast is in use", now_s):
+            forecast = make_forecast(site, observations, horizon)
+            return forecast, make_scenarios(site, observations, forecast)
+        if forecast is None:
+            observations = Observations(site)  # With no history, typical days are the forecast.
+            forecast = make_forecast(site, observations, horizon)
+        return forecast, central_scenario(site, observations, forecast)
+
+    def _dispatch(self, situation: Situation) -> Decision:
+        problem, state, now_s = situation.problem, situation.state, situation.now_s
+        reach_s = now_s + self._site.control.schedule_hours * HOUR_S
+        steps = int(np.searchsorted(problem.horizon.starts_s, reach_s))
+        dispatch = plan_or_fall_back(situation, self._solver, self._assets, steps)
+        schedules = dict(dispatch.schedules)
+        for name in problem.dropped_out:
+            safe_default = self._site.devices[name].safe_default()
+            schedules[name] = [safe_default] * steps if safe_default else []
+        setpoints = {
+            name: make_setpoint(schedule, problem.horizon, now_s)
+            for name, schedule in schedules.items()
+            if schedule
+        }
+        if dispatch.plan:
+            until_s = float(problem.horizon.ends_s[steps - 1])
+            state = state.model_copy(update={"planned_until_s": until_s})
+        alarms = situation.alarms + dispatch.alarms
+        return Decision(
+            to_iso(now_s),
+            situation,
+            state,
+            dispatch.plan,
+            setpoints,
+            alarms,
+            status=dispatch.status,
+        )
+
+
+def _isolated_stage(
+    alarms: list[Alarm], stage: Stage, now_s: float
+) -> AbstractContextManager[None]:
+    return isolated(alarms, stage.name, f"The {stage.name} stage was skipped", now_s)
+
+
+def make_setpoint(commands: list[Command], horizon: Horizon, now_s: float) -> Setpoint:
+    spans_s = zip(horizon.starts_s.tolist(), horizon.ends_s.tolist(), strict=True)
+    entries = [
+        Entry(**vars(command), start=start_s, until=end_s)
+        for command, (start_s, end_s) in zip(commands, spans_s, strict=False)
+    ]
+    return Setpoint(id=to_iso(now_s), issued=now_s, schedule=entries)

@@ -1,0 +1,54 @@
+"""What calls for a new plan. The service and the backtest both ask here."""
+
+import math
+from collections.abc import Mapping
+
+from controller.control.setpoint_tracking import suspensions
+from controller.estimation.observations import Observations
+from controller.estimation.state import State
+from controller.series.samples import Samples
+from controller.site.model import Site
+from controller.strategies.stages import make_stages
+from devices.messages import Message
+
+
+def plan_period(site: Site, time_s: float) -> int:
+    """A number that changes whenever a scheduled plan is due."""
+    return math.floor((time_s - site.timeline.start_of(0)) / site.replan_s)
+
+
+class Triggers:
+    """Takes news into the observations, and says in words what of it calls for a plan."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
+        stages = make_stages(observations.site)
+        self._urgent = {topic for stage in stages if stage.is_urgent for topic in stage.inbound()}
+        self.planned_for: dict[str, str] | None = None
+        """The troubles when the last plan began."""
+
+    def on_series(self, name: str, samples: Samples, now_s: float) -> list[str]:
+        return [f"new values of {name}"] * self._observations.add_outside(name, samples, now_s)
+
+    def on_message(self, topic: str, message: Message, now_s: float) -> list[str] | None:
+        """None if it only repeats the last one."""
+        if not self._observations.add_message(topic, message, now_s):
+            return None
+        return [f"a message on {topic}"] * (topic in self._urgent)
+
+    def begin_plan(self, state: State, now_s: float) -> None:
+        self.planned_for = self.troubles(state, now_s)
+
+    def changes(self, troubles: Mapping[str, str]) -> list[str]:
+        """In the devices that can be counted on, since the last plan began."""
+        changed = sorted(troubles.keys() ^ (self.planned_for or {}).keys())
+        return [f"{name} {troubles.get(name, 'is back')}" for name in changed]
+
+    def troubles(self, state: State, now_s: float) -> dict[str, str]:
+        observations, devices = self._observations, self._observations.site.devices
+        silent = (name for name in observations.dropped_out(now_s) if devices[name].limits())
+        return (
+            dict.fromkeys(suspensions(state, observations, now_s), "ignores its set-point")
+            | dict.fromkeys(silent, "dropped out")
+            | dict.fromkeys(observations.outages(now_s), "has an outage")
+        )

@@ -1,0 +1,1 @@
+"""What is known of the plant: observations, their plausibility, and the state."""

@@ -1,0 +1,25 @@
+"""What the newest readings say of a bus's balance."""
+
+from controller.estimation.observations import Observations
+from devices.ports import Bus
+
+
+def fresh_values(observations: Observations, name: str, now_s: float) -> dict[str, float]:
+    latest = ((key, observations.fresh(name, key, now_s)) for key in observations.latest[name])
+    return {key: reading.value for key, reading in latest if reading}
+
+
+def flows_now_kw(observations: Observations, bus: Bus, now_s: float) -> dict[str, float | None]:
+    """What each metered device on the bus puts into it; None where that is not known."""
+    return {
+        name: kind.flows_kw(fresh_values(observations, name, now_s)).get(bus)
+        for name, kind in observations.site.devices.items()
+        if kind.port(bus) and kind.readings()
+    }
+
+
+def remainder_kw(observations: Observations, name: str, now_s: float) -> float | None:
+    """What the other devices leave for this load. None while one of them is not known."""
+    flows = flows_now_kw(observations, observations.site.devices[name].meter_port().bus, now_s)
+    others = [flow_kw for other, flow_kw in flows.items() if other != name]
+    return None if None in others else sum(filter(None, others), 0.0)

@@ -1,0 +1,253 @@
+"""All that the controller has been told: readings with their ages, and series on its steps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation.plausibility import StoreWatch, possible_readings, refusal
+from controller.series.samples import NO_SAMPLES, Samples
+from controller.series.track import Track
+from controller.site.model import Site
+from controller.solver.arrays import Floats, Integers
+from devices.capabilities import HasTariff, StoresEnergy
+from devices.instants import DAY_S, MINUTE_S
+from devices.messages import Message, Telemetry
+
+HISTORY_DAYS = 42
+MESSAGE_DAYS = 3
+_MESSAGES_PER_TOPIC = 1000
+_METER_DAYS = 3
+_USUAL_INTERVAL_S = 60.0
+
+
+class Latest(NamedTuple):
+    value: float
+    time_s: float
+    unchanged_since_s: float
+    """When it took this value; minus infinity if we have never seen another."""
+
+
+class Received(NamedTuple):
+    received_s: float
+    message: Message
+
+
+class StepShare(NamedTuple):
+    """What one reading adds to the mean of one step."""
+
+    device: str
+    reading: str
+    start_s: float
+    value: float
+    seconds: float
+
+
+@dataclass
+class Screened:
+    """A telemetry message, split into what can be true and what cannot."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    refusals: list[str] = field(default_factory=list)
+
+
+class Observations:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.latest: dict[str, dict[str, Latest]] = {name: {} for name in site.devices}
+        self.offline: set[str] = set()
+        self.outside: dict[str, Samples] = {}
+        """Values of series that came from MQTT or a file, and not from a device."""
+        self.outside_scenarios: dict[str, list[Samples]] = {}
+        """Series that a file gives scenario by scenario."""
+        self.messages: dict[str, list[Received]] = {}
+        """The last days' messages for stages, oldest first, by topic below the site's prefix."""
+        self.stores = {
+            name: StoreWatch(store) for name, store in site.devices_of(StoresEnergy).items()
+        }
+        self._grids = list(site.devices_of(HasTariff))
+        self._readings = {name: possible_readings(site, name) for name in site.devices}
+        self._tracks: dict[tuple[str, str], Track] = {}
+        self._meters = {
+            series: [(device, reading) for reading in readings]
+            for device, measured in site.measured_series.items()
+            for series, readings in measured.items()
+        }
+        self._long_tracks = {key for keys in self._meters.values() for key in keys}
+
+    def screen(self, device: str, telemetry: Telemetry) -> Screened:
+        """Keep the readings that are numbers within the device's range."""
+        screened, given = Screened(), telemetry.readings
+        for name, reading in self._readings[device].items():
+            value = given.get(name)
+            if value is None:
+                continue
+            if reason := refusal(name, value, reading):
+                screened.refusals.append(reason)
+            else:
+                screened.values[name] = float(value)
+        return screened
+
+    def add_readings(
+        self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
+    ) -> list[StepShare]:
+        """Take screened readings. Each message must be given once; its order does not matter."""
+        spans_s = self.note_latest(device, time_s, interval_s, values)
+        shares = [
+            share
+            for name, value in values.items()
+            if self._readings[device][name].is_mean
+            for share in self._spread(device, name, value, time_s - spans_s[name], time_s)
+        ]
+        for share in shares:
+            self.add_share(share)
+        return shares
+
+    def note_latest(
+        self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
+    ) -> dict[str, float]:
+        """Keep the readings that are the newest. Returns the seconds that each one covers."""
+        latest, spans_s = self.latest[device], {}
+        is_newest = device in self.stores and time_s > self.last_heard_s(device)
+        for name, value in values.items():
+            previous = latest.get(name)
+            spans_s[name] = span_s = interval_s or self._interval_s(previous, time_s)
+            if previous is None:
+                latest[name] = Latest(value, time_s, -math.inf)
+            elif time_s > previous.time_s:
+                since_s = previous.unchanged_since_s if value == previous.value else time_s - span_s
+                latest[name] = Latest(value, time_s, since_s)
+        if is_newest and spans_s:
+            self.stores[device].add(time_s, max(spans_s.values()), values)
+        return spans_s
+
+    def last_heard_s(self, device: str) -> float:
+        return max((each.time_s for each in self.latest[device].values()), default=-math.inf)
+
+    def restore_latest(self, device: str, time_s: float, values: Mapping[str, float]) -> None:
+        """Take readings whose shares of the step means are restored apart from them."""
+        known = (item for item in values.items() if item[0] in self._readings[device])
+        self.latest[device] = {name: Latest(value, time_s, -math.inf) for name, value in known}
+
+    def forget_after(self, device: str, time_s: float) -> None:
+        """After the clock is set back, readings from ahead of it would shut out the new ones."""
+        if self.last_heard_s(device) > time_s:
+            self.latest[device] = {}
+
+    def forget_step_means(self) -> None:
+        self._tracks.clear()
+
+    def add_share(self, share: StepShare) -> None:
+        key, timeline = (share.device, share.reading), self.site.timeline
+        if key not in self._tracks:
+            days = HISTORY_DAYS + 2 if key in self._long_tracks else _METER_DAYS
+            self._tracks[key] = Track(days * timeline.steps_per_day)
+        self._tracks[key].add(timeline.step_of(share.start_s), share.value, share.seconds)
+
+    def add_outside(self, name: str, samples: Samples, now_s: float) -> bool:
+        """Take values from MQTT or a file. True if they change what is known of the future."""
+        before = self.outside.get(name, NO_SAMPLES)
+        after = before.overlaid(samples).between(now_s - (HISTORY_DAYS + 2) * DAY_S, math.inf)
+        self.outside[name] = after
+        ahead = samples.between(now_s, math.inf)
+        if not len(ahead) or not self.site.series[name].known_ahead:
+            return False
+        edges_s = np.unique(np.concatenate([ahead.starts_s, ahead.ends_s]))
+        return not np.allclose(before.means(edges_s)[0], after.means(edges_s)[0], equal_nan=True)
+
+    def unheard(self, name: str, samples: Samples, now_s: float) -> Samples:
+        """Those that are recent enough to matter, and differ from what is held."""
+        samples = samples.between(now_s - (HISTORY_DAYS + 2) * DAY_S, math.inf)
+        held = self.outside.get(name, NO_SAMPLES)
+        if not len(held):
+            return samples
+        at = np.searchsorted(held.starts_s, samples.starts_s).clip(max=len(held) - 1)
+        is_held = (held.starts_s[at] == samples.starts_s) & (held.ends_s[at] == samples.ends_s)
+        return samples.where(~(is_held & (held.values[at] == samples.values)))
+
+    def add_message(self, topic: str, message: Message, now_s: float) -> bool:
+        """False if it repeats the last one about the same thing."""
+        oldest_s = now_s - MESSAGE_DAYS * DAY_S
+        held = [
+            received for received in self.messages.get(topic, ()) if received.received_s >= oldest_s
+        ]
+        alike = [each.message for each in held if _subject(each.message) == _subject(message)]
+        if alike[-1:] == [message]:
+            return False
+        self.messages[topic] = [*held, Received(now_s, message)][-_MESSAGES_PER_TOPIC:]
+        return True
+
+    def fresh(self, device: str, reading: str, now_s: float) -> Latest | None:
+        latest = self.latest[device].get(reading)
+        if latest and now_s - latest.time_s <= self.site.control.stale_minutes * MINUTE_S:
+            return latest
+        return None
+
+    def dropped_out(self, now_s: float) -> frozenset[str]:
+        """The devices that are offline, or whose required readings are missing or stale."""
+        return frozenset(self.offline) | {
+            device
+            for device, readings in self._readings.items()
+            for name, reading in readings.items()
+            if reading.required and not self.fresh(device, name, now_s)
+        }
+
+    def outages(self, now_s: float) -> list[str]:
+        """The connections whose meters say that the network is down."""
+        states = ((name, self.fresh(name, "connected", now_s)) for name in self._grids)
+        return [name for name, connected in states if connected and connected.value < 0.5]
+
+    def step_means(
+        self, device: str, reading: str, steps: Integers, least_share: float = 0.5
+    ) -> Floats:
+        """NaN for a step of which less than `least_share` was measured."""
+        track = self._tracks.get((device, reading))
+        if track is None:
+            return np.full(steps.shape, np.nan)
+        return track.means(steps, self.site.timeline.step_s * least_share)
+
+    def history(self, name: str, first_step: int, now_step: int) -> Floats:
+        """A series over finished steps: as its meter saw it, or else as we were told."""
+        steps = np.arange(first_step, now_step)
+        values = np.full(len(steps), np.nan)
+        for device, reading in self._meters.get(name, ()):
+            values = np.where(np.isnan(values), self.step_means(device, reading, steps), values)
+        missing = np.flatnonzero(np.isnan(values))
+        if name in self.outside and len(missing):
+            span = slice(missing[0], missing[-1] + 1)
+            told = self._outside_means(name, first_step + span.start, first_step + span.stop)
+            values[span] = np.where(np.isnan(values[span]), told, values[span])
+        return values
+
+    def ahead(self, name: str, first_step: int, end_step: int) -> Floats:
+        """What is known of the steps to come; all NaN for a measured series."""
+        if name not in self.outside or not self.site.series[name].known_ahead:
+            return np.full(end_step - first_step, np.nan)
+        return self._outside_means(name, first_step, end_step)
+
+    def _outside_means(self, name: str, first_step: int, end_step: int) -> Floats:
+        edges_s = self.site.timeline.starts_of(np.arange(first_step, end_step + 1))
+        return self.outside[name].means(edges_s)[0]
+
+    def _interval_s(self, previous: Latest | None, time_s: float) -> float:
+        longest_s = self.site.control.stale_minutes * MINUTE_S
+        if previous and 0 < time_s - previous.time_s <= longest_s:
+            return time_s - previous.time_s
+        return _USUAL_INTERVAL_S
+
+    def _spread(
+        self, device: str, reading: str, value: float, start_s: float, end_s: float
+    ) -> list[StepShare]:
+        timeline, shares = self.site.timeline, []
+        step_start_s = timeline.start_of(timeline.step_of(start_s))
+        while step_start_s < end_s:
+            seconds = min(end_s, step_start_s + timeline.step_s) - max(start_s, step_start_s)
+            shares.append(StepShare(device, reading, step_start_s, value, seconds))
+            step_start_s += timeline.step_s
+        return shares
+
+
+def _subject(message: Message) -> object:
+    return getattr(message, "id", None)

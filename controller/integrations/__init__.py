@@ -1,0 +1,1 @@
+"""Feeds, Home Assistant, and other makers' devices."""

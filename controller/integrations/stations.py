@@ -1,0 +1,99 @@
+"""Runs the stations of the devices that the site file connects."""
+
+import threading
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+
+from controller.site.model import Site
+from devices.gateway import Gateway
+from devices.mapped_device import MappedDriver, MappedGateway
+from devices.modbus import ModbusDriver, ModbusLink
+from devices.mqtt import Broker
+from devices.station import Station
+from devices.wired import WiredGateway
+
+Meter = Callable[[], tuple[float, float] | None]
+"""Gives the time and the import of a meter's newest reading."""
+
+
+def mapped_drivers(site: Site, broker: Broker, role: str) -> dict[str, MappedDriver]:
+    zone = site.timeline.zone
+    return {
+        name: MappedDriver(site.devices[name], device, zone, broker, f"{site.id}:{role}:{name}")
+        for name, device in site.connections.mqtt.items()
+    }
+
+
+def modbus_drivers(
+    site: Site, names: Collection[str], cleanup: ExitStack
+) -> dict[str, ModbusDriver]:
+    devices = {name: site.connections.modbus[name] for name in names}
+    buses = {
+        address: ModbusLink(*address) for address in {(d.host, d.port) for d in devices.values()}
+    }
+    for bus in buses.values():
+        cleanup.callback(bus.close)
+    return {name: ModbusDriver(d, buses[d.host, d.port]) for name, d in devices.items()}
+
+
+def run_mapped(site: Site, broker: Broker, stop: threading.Event) -> None:
+    drivers, shadow = mapped_drivers(site, broker, "mapping"), site.control.mode == "shadow"
+    gateways = {n: MappedGateway(site.devices[n], driver, shadow) for n, driver in drivers.items()}
+    meters = {n: partial(driver.readings.latest.get, "power_kw") for n, driver in drivers.items()}
+    with ExitStack() as cleanup:
+        for driver in drivers.values():
+            cleanup.enter_context(driver.connected(commanding=not shadow))
+        run_stations(site, broker, gateways, meters, stop)
+
+
+def run_modbus(site: Site, broker: Broker, names: Collection[str], stop: threading.Event) -> None:
+    shadow = site.control.mode == "shadow"
+    with ExitStack() as cleanup:
+        drivers = modbus_drivers(site, names, cleanup)
+        gateways = {n: WiredGateway(site.devices[n], each, shadow) for n, each in drivers.items()}
+        meters = {name: partial(_modbus_meter, driver) for name, driver in drivers.items()}
+        run_stations(site, broker, gateways, meters, stop)
+
+
+def _modbus_meter(driver: ModbusDriver) -> tuple[float, float] | None:
+    """Read now, so that it is of the same moment as the follower's own power."""
+    try:
+        driver.read()
+    except OSError:
+        return None
+    time_s, values = driver.latest
+    return (time_s, values["power_kw"]) if "power_kw" in values else None
+
+
+def run_stations(
+    site: Site,
+    broker: Broker,
+    gateways: Mapping[str, Gateway],
+    meters: Mapping[str, Meter],
+    stop: threading.Event,
+) -> None:
+    """Until `stop` is set. If one fails, all take their safe defaults, and its error is raised."""
+    stations = []
+    for name, gateway in gateways.items():
+        connection = gateway.kind.takes_power and site.connection(gateway.kind.meter_port().bus)
+        meter_id = connection[0] if connection else None
+        meter = meters.get(meter_id or "")
+        heard_id = None if meter else meter_id
+        file = (site.directory / site.history.file).parent / "backlog" / f"{name}.db"
+        stations.append(
+            Station(
+                gateway, broker, site.id, name, meter_id=heard_id, backlog_file=file, meter=meter
+            )
+        )
+    ending, settings = threading.Event(), site.connections
+    with ThreadPoolExecutor(len(stations)) as pool:
+        runs = [pool.submit(each.run, ending, report_s=settings.report_s) for each in stations]
+        try:
+            while not (stop.wait(0.2) or any(run.done() for run in runs)):
+                pass
+        finally:
+            ending.set()
+    for run in runs:
+        run.result()

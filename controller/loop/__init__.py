@@ -1,1 +1,0 @@
-"""The control step, and the live service around it."""

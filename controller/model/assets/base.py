@@ -1,0 +1,66 @@
+"""What every asset does. The defaults suit a device that only measures."""
+
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from controller.estimation.observations import Observations
+from controller.estimation.state import DeviceState
+from controller.model.equations import Equations
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.site.model import Site
+from controller.solver.arrays import Floats
+from devices.kinds.base import Kind
+from devices.messages import Command
+
+KindT = TypeVar("KindT", bound=Kind)
+
+
+class Asset(Generic[KindT]):
+    wraps_others: ClassVar[bool] = False
+    """Whether it is formulated after the others, because it alters their flows."""
+    keeps_habit: ClassVar[bool] = False
+    """Whether, of a community's equally cheap plans, it wants that nearest to `usual_kw`."""
+
+    def __init__(self, name: str, kind: KindT, site: Site) -> None:
+        self.name = name
+        self.kind = kind
+        self.site = site
+
+    def initial_state(self) -> DeviceState:
+        """The state that the site file gives, for when there is no reading."""
+        return {}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        """The state now, from the one at the last plan and the readings since."""
+        return state
+
+    def formulate(self, equations: Equations) -> None:
+        """Add its variables, constraints and costs, and report the reading of each port."""
+
+    def connect(self, equations: Equations) -> None:
+        """Put what it reports at each port into that bus's balance."""
+        for port in self.kind.ports():
+            powers_kw = equations.model.reports[self.name, port.reading]
+            flows_kw = powers_kw if port.sign > 0 else [-each for each in powers_kw]
+            equations.model.flows[port.bus][self.name] = flows_kw
+
+    def couple(self, equations: Equations) -> None:
+        """Add constraints that need the flows of all the other assets."""
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        """What to tell the device in each of the plan's first steps."""
+        return []
+
+    def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command | None:
+        """What a controller with no forecast and no solver would tell it."""
+        return self.kind.safe_default()
+
+    def usual_kw(self, problem: Problem) -> Floats:
+        """Its expected `power_kw` with no controller. A community's usual peak adds these up."""
+        return np.zeros(len(problem.horizon))
+
+    def when_available(self, problem: Problem, value: float) -> float:
+        """`value`, or zero if the device has dropped out."""
+        return 0.0 if self.name in problem.dropped_out else value

@@ -1,0 +1,84 @@
+"""A building: dispatched with the plant, or steered to its own least bill as a customer."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.estimation.observations import Observations
+from controller.estimation.state import DeviceState
+from controller.model.assets.buyer import BuyerAsset
+from controller.model.building.equations import CO2_MARGIN_PPM, Trajectory
+from controller.model.building.formulation import BuildingModel
+from controller.model.building.linear import Linearised
+from controller.model.equations import Equations
+from controller.model.linearisation import Quantities
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.model.retail import BOUGHT, Band, Reach
+from devices.fields import Carrier
+from devices.kinds.building import Building
+from devices.messages import Command
+
+# How far a plan may be from the true equations.
+_TOLERANCE_K, _TOLERANCE_KW = 0.01, 0.15
+
+
+class BuildingAsset(BuyerAsset[Building]):
+    _last: tuple[Problem, Linearised] | None = None
+
+    def initial_state(self) -> DeviceState:
+        state, key = {}, self.kind.key
+        for name, zone in self.kind.zones.items():
+            state[key(name, "temperature_c")] = zone.starting_c
+            state[key(name, "co2_ppm")] = zone.initial_co2_ppm
+        return state
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        """With no reading, its own thermostat keeps it near where it starts."""
+        readings = {key: observations.fresh(self.name, key, now_s) for key in self.initial_state()}
+        return self.initial_state() | {key: each.value for key, each in readings.items() if each}
+
+    def formulate(self, equations: Equations) -> None:
+        if self.name in self.site.customers:
+            super().formulate(equations)
+        else:
+            BuildingModel(equations, self.kind, self.numbers)
+
+    def formulate_follower(self, equations: Equations, carrier: Carrier) -> None:
+        BuildingModel(equations, self.kind, self.numbers)
+
+    def reach(self, problem: Problem, carrier: Carrier, band: Band) -> Mapping[str, Reach]:
+        return {BOUGHT: Reach(*self.numbers(problem).power_range_kw())}
+
+    def numbers(self, problem: Problem) -> Linearised:
+        if self._last is None or self._last[0] is not problem:
+            self._last = problem, Linearised(self.name, self.kind, problem)
+        return self._last[1]
+
+    def relinearise(self, problem: Problem, planned: Quantities) -> tuple[Quantities, bool]:
+        numbers, coil_c = self.numbers(problem), planned["coil_c"]
+        flows_kg_s, temperatures_c, lighting_lux, co2_ppm = (
+            np.array([planned[self.kind.key(zone, name)] for zone in self.kind.zones])
+            for name in ("air_flow_kg_s", "temperature_c", "lighting_lux", "co2_ppm")
+        )
+        extra_lux = (lighting_lux - numbers.unlit_lux).clip(0, numbers.most_extra_lux)
+        true = Trajectory(
+            coil_c, flows_kg_s, extra_lux, numbers.temperatures_c(coil_c, flows_kg_s, extra_lux)
+        )
+        is_true = (
+            abs(true.temperature_c - temperatures_c).max() <= _TOLERANCE_K
+            and abs(numbers.power_kw(true) - planned["power_kw"]).max() <= _TOLERANCE_KW
+            and abs(numbers.co2_ppm(flows_kg_s) - co2_ppm).max() <= CO2_MARGIN_PPM
+        )
+        trajectory = vars(numbers.track(temperatures_c, coil_c, extra_lux))
+        return {
+            k: each if each.ndim == 2 else each.swapaxes(0, 1) for k, each in trajectory.items()
+        }, bool(is_true)
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        schedule = plan.schedule[self.name]
+        rows = {key: schedule[key].clip(*ends).tolist() for key, ends in self.kind.limits().items()}
+        return [
+            Command(mode="settings", settings={key: row[t] for key, row in rows.items()})
+            for t in range(steps)
+        ]

@@ -1,0 +1,72 @@
+"""A flexible load: by the end of each day, or of the horizon, it has had its usual energy."""
+
+import numpy as np
+
+from controller.estimation.observations import Observations
+from controller.estimation.state import DeviceState
+from controller.forecast.typical import typical_values
+from controller.model.assets.base import Asset
+from controller.model.assets.daily import metered_kw, require_daily_energy, today_so_far
+from controller.model.equations import Equations
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.site.timeline import Horizon
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Floats
+from devices.kinds.flexible_load import FlexibleLoad
+from devices.messages import Command
+
+
+class FlexibleLoadAsset(Asset[FlexibleLoad]):
+    keeps_habit = True
+
+    def initial_state(self) -> DeviceState:
+        return {"ahead_kwh": 0.0, "day": -1.0}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        """How far it is ahead of its usual day. A step with no reading counts as usual."""
+        today = today_so_far(self.site.timeline, now_s)
+        used_kw = metered_kw(observations, self.name, "power_kw", today)
+        ahead_kw = np.nan_to_num(used_kw - self._usual_so_far_kw(observations, today))
+        day = float(self.site.timeline.local_days(now_s))
+        return {"ahead_kwh": float(ahead_kw @ today.hours), "day": day}
+
+    def _usual_so_far_kw(self, observations: Observations, today: Horizon) -> Floats:
+        timeline, usual, series = self.site.timeline, self.kind.usual_kw, {}
+        if name := usual.series:
+            last = int(today.steps[-1])
+            told = observations.history(name, today.first_step, last + 1)
+            typical = typical_values(self.site, name, today.starts_s, timeline.step_s)
+            series[name] = np.where(np.isnan(told), typical, told)
+        return profile_values(usual, series, timeline, today.starts_s)
+
+    def formulate(self, equations: Equations) -> None:
+        power_kw = equations.variable(
+            "power_kw", lower=self._least_kw, upper=self._most_kw, timing="here_and_now"
+        )
+        require_daily_energy(equations, self.site.timeline, power_kw.__getitem__, self._owed_kw)
+        equations.report("power_kw", power_kw)
+
+    def usual_kw(self, problem: Problem) -> Floats:
+        return problem.expected(self.kind.usual_kw).clip(0, self.kind.capacity_kw)
+
+    def _least_kw(self, problem: Problem) -> Floats | float:
+        return self.usual_kw(problem) if self.name in problem.dropped_out else 0.0
+
+    def _most_kw(self, problem: Problem) -> Floats:
+        if self.name in problem.dropped_out:
+            return self.usual_kw(problem)
+        return self.kind.capacity_kw * problem.values(self.kind.window)
+
+    def _owed_kw(self, problem: Problem) -> Floats:
+        """A day that the horizon cuts short owes no more than its window has room for so far."""
+        usual_kw, days = self.usual_kw(problem), problem.local_days
+        if self.name in problem.dropped_out:
+            return usual_kw
+        owed_kw, most_kw = problem.expected(self.kind.usual_kw), self._most_kw(problem)
+        is_cut = (days == days[-1]) & (days != days[0])
+        return np.where(is_cut, most_kw, owed_kw) if (owed_kw - most_kw) @ is_cut > 0 else owed_kw
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        powers_kw = plan.schedule[self.name]["power_kw"][:steps].clip(0, self.kind.capacity_kw)
+        return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw.tolist()]

@@ -1,0 +1,199 @@
+"""A store: level[t] = retained · level[t−1] + hours · (η_c · charge − discharge / η_d)."""
+
+from functools import partial
+
+import numpy as np
+
+from controller.estimation.observations import Observations
+from controller.estimation.state import DeviceState
+from controller.model.assets.base import Asset
+from controller.model.assets.meter import MeterOutlook, follow_price, meter_outlook
+from controller.model.equations import Equations
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.model.terminal_value import terminal_value
+from controller.solver.arrays import Floats
+from controller.solver.formulation import Expression, NonAnticipativity, Variable
+from devices.kinds.storage import Storage
+from devices.messages import Command
+
+# Shares of the usual price.
+_TIE_BREAK = 1e-4
+_PRICE_TOLERANCE = 2e-3
+# A share of the penalty price: more than foresight could gain, and far less than unmet demand.
+_STRAY_SHARE = 3e-3
+# A share of the capacity, by which a store that follows the meter often misses its end level.
+_END_TOLERANCE = 0.03
+
+
+class StorageAsset(Asset[Storage]):
+    def initial_state(self) -> DeviceState:
+        return {"level_kwh": self.kind.starting_kwh}
+
+    def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
+        reading = observations.fresh(self.name, "state_of_charge", now_s)
+        if reading is None:
+            return state
+        return {"level_kwh": min(max(reading.value, 0.0), 1.0) * self.kind.capacity_kwh}
+
+    def formulate(self, equations: Equations) -> None:
+        store = self.kind
+        charge_kw, discharge_kw = self._powers(equations)
+        # A level outside its range may stay there, but may not move further out.
+        level_kwh = equations.variable(
+            "level_kwh",
+            lower=lambda p: (
+                min(self._start_kwh(p), store.minimum_kwh) * self._retained(p).cumprod()
+            ),
+            upper=lambda p: max(self._start_kwh(p), store.highest_kwh),
+        )
+        kept_kwh = equations.scalar("kept_kwh", lambda p: self._start_kwh(p) * self._retained(p)[0])
+        retained, hours = equations.parameter("retained", self._retained), equations.hours()
+
+        def balance(t: int) -> Expression:
+            before_kwh = retained[t] * level_kwh[t - 1] if t else kept_kwh
+            stored_kw = store.charge_efficiency * charge_kw[t]
+            taken_kw = discharge_kw[t] / store.discharge_efficiency
+            return level_kwh[t] - before_kwh - hours[t] * (stored_kw - taken_kw) == 0
+
+        equations.constraint("level", balance)
+        equations.report("power_kw", lambda t: discharge_kw[t] - charge_kw[t])
+        equations.report("level_kwh", level_kwh)
+        self._keep_in_range(equations, level_kwh)
+        self._end(equations, level_kwh[equations.steps[-1]])
+
+    def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
+        store = self.kind
+        timing: NonAnticipativity = "first_step" if store.setpoint == "power" else "recourse"
+        charge_kw, discharge_kw = (
+            equations.variable(name, upper=partial(self.when_available, value=kw), timing=timing)
+            for name, kw in (("charge_kw", store.charge_kw), ("discharge_kw", store.discharge_kw))
+        )
+        equations.exclude(charge_kw, discharge_kw)
+        if store.setpoint == "follow" and self.site.connection(store.carrier):
+            self._share_first_step(equations, discharge_kw[0] - charge_kw[0])
+        if store.cycling_price:
+            equations.pay(lambda _: store.cycling_price, lambda t: charge_kw[t] + discharge_kw[t])
+        # Among equally good plans, rest; failing that, charge late and discharge early. The plan
+        # then does not flip between hours of one price.
+        lateness = np.linspace(0, 1, len(equations.steps))
+        equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (2 - lateness), charge_kw)
+        equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (1 + lateness), discharge_kw)
+        return charge_kw, discharge_kw
+
+    def _share_first_step(self, equations: Equations, power_kw: Expression) -> None:
+        """What it buys or sells now is chosen before the future shows, so it hedges.
+
+        It strays from that only where the connection cannot take up the difference: a store that
+        follows the meter does so by itself.
+        """
+        store = self.kind
+        shared_kw = equations.variable(
+            "shared_kw", -store.charge_kw, store.discharge_kw, timing="first_step", size=1
+        )
+        stray_kw = equations.variable("stray_kw", size=2)
+        price = equations.scalar(
+            "price", lambda p: _STRAY_SHARE * p.penalty_price * p.horizon.hours[0]
+        )
+        equations.model.regularisation.append(price * stray_kw[0] + price * stray_kw[1])
+        equations.constraint(
+            "shared", lambda _: power_kw - shared_kw[0] - stray_kw[0] + stray_kw[1] == 0, size=1
+        )
+
+    def _keep_in_range(self, equations: Equations, level_kwh: Variable) -> None:
+        store = self.kind
+        tolerance_kwh = 0.002 * store.capacity_kwh
+        if store.minimum_kwh > 0:
+            text = f"{self.name} stays up to {{amount}} kWh below its minimum level {{when}}"
+            short_kwh = equations.slack("below_minimum", lambda _: 0.002, text, tolerance_kwh)
+            equations.constraint(
+                "minimum", lambda t: level_kwh[t] + short_kwh[t] >= store.minimum_kwh
+            )
+        if store.highest_kwh < store.capacity_kwh:
+            text = f"{self.name} stays up to {{amount}} kWh above its maximum level {{when}}"
+            over_kwh = equations.slack("above_maximum", lambda _: 0.002, text, tolerance_kwh)
+            equations.constraint(
+                "maximum", lambda t: level_kwh[t] - over_kwh[t] <= store.highest_kwh
+            )
+
+    def _end(self, equations: Equations, last_kwh: Expression) -> None:
+        end_kwh = self.kind.end_kwh
+        if end_kwh is None:
+            price = equations.scalar("price", self._end_price)
+            held = equations.scalar("held", lambda p: self._end_price(p) * self._start_kwh(p))
+            equations.cost(held - price * last_kwh)
+            return
+        short_kwh, over_kwh = (
+            equations.slack(
+                f"end_{side}",
+                lambda problem: 0.0 if problem.perfect_foresight else 0.05,
+                f"{self.name} ends {{amount}} kWh {side} its end level, as near as it can get",
+                _END_TOLERANCE * self.kind.capacity_kwh,
+                size=1,
+            )[0]
+            for side in ("below", "above")
+        )
+        equations.constraint("end", lambda _: last_kwh + short_kwh - over_kwh == end_kwh, size=1)
+
+    def _start_kwh(self, problem: Problem) -> float:
+        return problem.states[self.name]["level_kwh"]
+
+    def _retained(self, problem: Problem) -> Floats:
+        return np.asarray((1 - self.kind.decay_per_hour) ** problem.horizon.hours)
+
+    def _end_price(self, problem: Problem) -> float:
+        store = self.kind
+        if problem.perfect_foresight:
+            return 0.0
+        if store.end_price is not None:
+            return store.end_price
+        worth = terminal_value(problem, store.carrier) - store.cycling_price
+        return max(worth, 0.0) * store.discharge_efficiency
+
+    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
+        store = self.kind
+        powers_kw = plan.schedule[self.name]["power_kw"][:steps]
+        powers_kw = powers_kw.clip(-store.charge_kw, store.discharge_kw).tolist()
+        if store.setpoint == "power":
+            return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw]
+        meter = meter_outlook(plan, problem, store.carrier)
+        values = (-plan.duals[self.name, "level"]).tolist()
+        tolerance = _PRICE_TOLERANCE * problem.usual_price
+        return [self._follow(t, kw, values[t], meter, tolerance) for t, kw in enumerate(powers_kw)]
+
+    def _follow(
+        self, t: int, power_kw: float, value: float, meter: MeterOutlook | None, tolerance: float
+    ) -> Command:
+        """Pick the band from `value`, which is what one more kWh in the store is worth."""
+        store = self.kind
+        giving_price = value / store.discharge_efficiency + store.cycling_price
+        taking_price = value * store.charge_efficiency - store.cycling_price
+        low_kw, high_kw = -store.charge_kw, store.discharge_kw
+        if meter and meter.price_rises and meter.power_kw[t] > 0:
+            # Each further kW is worth less than the last, so it gives no more than is planned.
+            high_kw = power_kw
+        elif meter:
+            importing, exporting = meter.power_kw[t] > 0, meter.power_kw[t] < 0
+            if power_kw < 0 and importing and meter.import_price[t] <= taking_price + tolerance:
+                high_kw = power_kw
+            elif meter.import_price[t] < giving_price - tolerance:
+                high_kw = 0.0
+            if power_kw > 0 and exporting and meter.export_price[t] >= giving_price - tolerance:
+                low_kw = power_kw
+            elif meter.export_price[t] > taking_price + tolerance:
+                low_kw = 0.0
+        if low_kw > high_kw:  # As where export earns more than import costs.
+            low_kw = high_kw = power_kw
+        return Command(
+            mode="follow",
+            power_kw=min(max(power_kw, low_kw), high_kw),
+            minimum_kw=low_kw,
+            maximum_kw=high_kw,
+            ceiling_kw=meter.ceiling_kw[t] if meter else None,
+            floor_kw=meter.floor_kw if meter else None,
+            marginal_price=follow_price(max(giving_price, tolerance)),
+        )
+
+    def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
+        """Charge on surplus and discharge on deficit: after venting less, before burning more."""
+        return Command(mode="follow", marginal_price=1e-6)

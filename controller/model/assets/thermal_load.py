@@ -1,0 +1,49 @@
+"""The thermal load that a heat-led CHP runs for."""
+
+from controller.estimation.observations import Observations
+from controller.model.equations import Equations
+from controller.site.model import Site
+from controller.solver.formulation import total
+from devices.capabilities import CarriesOthers
+from devices.fields import Carrier
+from devices.kinds.generator import CombinedHeatAndPower
+
+# A share of the penalty price: above any gain from running otherwise, below any soft bound.
+_STRAYING_WEIGHT = 0.005
+
+
+def follow_thermal_load(equations: Equations, site: Site) -> None:
+    """Hold the heat-led units of a carrier, together, as near to its load as they can get."""
+    unit = site.devices[equations.owner]
+    carrier = unit.meter_port().carrier
+    units = site.devices_of(CombinedHeatAndPower)
+    followers = [
+        name
+        for name, other in units.items()
+        if other.operation == "follow_thermal" and other.thermal_carrier == carrier
+    ]
+    if followers[:1] != [equations.owner]:
+        return
+    flows = equations.model.flows[carrier]
+    # What the users take, and what is lost on the way to them.
+    users = {name for name, device in site.devices.items() if carrier in device.needs()}
+    users |= site.devices_of(CarriesOthers).keys()
+    counted = [flow for name, flow in flows.items() if name in followers or name in users]
+    short_kw, over_kw = equations.variable("short_of_load_kw"), equations.variable("over_load_kw")
+    equations.constraint(
+        "thermal_load", lambda t: total(flow[t] for flow in counted) + short_kw[t] - over_kw[t] == 0
+    )
+    # Making too much counts for far more, or a small load would start it at its minimum.
+    equations.regularise(
+        lambda problem: _STRAYING_WEIGHT * problem.penalty_price,
+        lambda t: short_kw[t] + 50 * over_kw[t],
+    )
+
+
+def metered_thermal_load_kw(observations: Observations, carrier: Carrier, now_s: float) -> float:
+    readings = (
+        observations.fresh(name, port.reading, now_s)
+        for name, device in observations.site.devices.items()
+        if (port := device.port(carrier)) and port.direction == "demand"
+    )
+    return sum(reading.value for reading in readings if reading)

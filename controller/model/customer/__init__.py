@@ -1,0 +1,1 @@
+"""A customer's own problem: the follower of the bilevel program."""

@@ -1,0 +1,135 @@
+"""Everything that one plan depends on, besides the site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from controller.estimation.state import DeviceState
+from controller.forecast.scenarios import Scenarios
+from controller.site.model import Site
+from controller.site.timeline import Horizon
+from controller.site.timetables import profile_values
+from controller.solver.arrays import Floats, Integers, median
+from controller.solver.formulation import Stochastics
+from devices.capabilities import HasTariff
+from devices.ports import Bus
+from devices.profiles import Profile, quantity_of
+
+_PENALTY_PER_PRICE = 1000.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    site: Site
+    horizon: Horizon
+    scenarios: Scenarios
+    states: dict[str, DeviceState]
+    """Each device's state at the start of the horizon."""
+    dropped_out: frozenset[str] = frozenset()
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    """What stages remember: positions, jobs, published prices."""
+    day_ahead: bool = False
+    """Whether this is the stage that makes the next day's commitments."""
+    tie_first_step: bool = True
+    """Whether the powers that are about to be commanded must be the same in every scenario."""
+    perfect_foresight: bool = False
+    """Whether the horizon is all there is: stores may end at any level, and no peak is expected."""
+    operating_points: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """By device: where its nonlinear equations are linearised, each array by scenario first."""
+    held: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    """Decisions that an earlier plan made ahead, as its `here_and_now` has them."""
+    keeps_program: bool = False
+    """Whether the plan is to carry the program that was solved."""
+    _values: dict[int, tuple[Profile, Floats]] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        # The cache is keyed by addresses, which mean nothing in the solver's process.
+        return self.__dict__ | {"_values": {}}
+
+    def part(self, horizon: Horizon) -> Self:
+        """The same problem over some of its steps, from the same states."""
+        steps = horizon.steps - self.horizon.first_step
+        values = {name: rows[:, steps] for name, rows in self.scenarios.values.items()}
+        return replace(self, horizon=horizon, scenarios=replace(self.scenarios, values=values))
+
+    def scenario(self, index: int) -> Self:
+        """With one of its scenarios as if it were certain."""
+        return self._mixed(np.eye(len(self.scenarios))[index])
+
+    def on_average(self) -> Self:
+        """With the mean of its scenarios alone."""
+        return self._mixed(self.scenarios.probabilities)
+
+    def _mixed(self, weights: Floats) -> Self:
+        values = {name: weights[None] @ rows for name, rows in self.scenarios.values.items()}
+        return replace(self, scenarios=Scenarios(values, np.ones(1)))
+
+    def values(self, profile: Profile) -> Floats:
+        """A profile as (scenario, step), or as (step,) where all scenarios agree."""
+        if id(profile) not in self._values:
+            series, starts_s = self.scenarios.values, self.horizon.starts_s
+            values = profile_values(profile, series, self.site.timeline, starts_s)
+            self._values[id(profile)] = profile, values
+        return self._values[id(profile)][1]
+
+    def expected(self, profile: Profile) -> Floats:
+        values = self.values(profile)
+        return values if values.ndim == 1 else self.scenarios.probabilities @ values
+
+    @cached_property
+    def local_days(self) -> Integers:
+        return self.site.timeline.local_days(self.horizon.starts_s)
+
+    def is_islanded(self, bus: Bus) -> bool:
+        """Whether it must balance within the site: it has no connection, or that is down.
+
+        Nobody knows when an outage will end, so it is taken to outlast the horizon.
+        """
+        connection = self.site.connection(bus)
+        return connection is None or connection[0] in self.outages
+
+    @cached_property
+    def outages(self) -> list[str]:
+        connections = self.site.devices_of(HasTariff)
+        return [name for name in connections if not self.states[name].get("connected", 1.0)]
+
+    @cached_property
+    def stochastics(self) -> Stochastics:
+        risk, probabilities = self.site.uncertainty, self.scenarios.probabilities
+        share = risk.risk_weight / (risk.expected_weight + risk.risk_weight)
+        # In an outage, whatever can move follows the meter instead of a planned power.
+        ties = self.tie_first_step and not self.day_ahead and not self.outages
+        return Stochastics(probabilities, share, risk.confidence, self.usual_price, ties, self.held)
+
+    @cached_property
+    def unreachable_kw(self) -> float:
+        """A power that the site cannot reach: binaries need a finite bound."""
+        profiles = self.site.profiles.items()
+        powers = (self.values(item) for path, item in profiles if quantity_of(path[-1]) == "power")
+        return 2 * sum(float(abs(each).max()) for each in powers) + self.site.nameplate_kw + 1.0
+
+    @cached_property
+    def _price_sizes(self) -> Floats:
+        sizes = [np.zeros(0)]
+        for path, profile in self.site.profiles.items():
+            if quantity_of(path[-1]) == "price":
+                device = self.site.devices.get(path[1]) if path[-1] == "fuel_price" else None
+                kwh_per_unit = getattr(device, "fuel_kwh_per_unit", 1.0)
+                sizes.append(np.abs(self.values(profile)).ravel() / kwh_per_unit)
+        joined = np.concatenate(sizes)
+        return joined[joined > 0] if joined.any() else np.ones(1)
+
+    @cached_property
+    def usual_price(self) -> float:
+        """The size of an ordinary price per kWh, so that tolerances suit any currency."""
+        return median(self._price_sizes)
+
+    @cached_property
+    def penalty_price(self) -> float:
+        """What a kWh of unmet demand counts as: more than any real cost could be."""
+        peak_prices = [grid.peak_price_per_kw for grid in self.site.devices_of(HasTariff).values()]
+        highest = max(float(self._price_sizes.max()), max(peak_prices, default=0.0) / 20)
+        return _PENALTY_PER_PRICE * highest

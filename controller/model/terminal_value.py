@@ -1,0 +1,38 @@
+"""The terminal value: what a kWh is worth beyond the horizon, judged by the prices within it."""
+
+from controller.model.problem import Problem
+from controller.solver.arrays import median
+from devices.capabilities import BurnsFuel
+from devices.fields import Carrier
+from devices.profiles import Profile
+
+# Below the buying price, so that stored energy is used rather than hoarded; above the selling
+# price, so that it is not dumped.
+_BUYING_WEIGHT = 0.75
+
+
+def terminal_value(problem: Problem, carrier: Carrier) -> float:
+    connection = problem.site.connection(carrier)
+    can_sell = connection and connection[1].export_limit_kw != 0
+    selling = _median(problem, connection[1].export_price) if connection and can_sell else 0.0
+    buying = _buying_price(problem, carrier)
+    return max(_BUYING_WEIGHT * buying + (1 - _BUYING_WEIGHT) * min(selling, buying), 0.0)
+
+
+def _buying_price(problem: Problem, carrier: Carrier) -> float:
+    """From the connection, or else from the cheapest device that makes the carrier."""
+    site = problem.site
+    if (connection := site.connection(carrier)) and connection[1].import_limit_kw != 0:
+        return _median(problem, connection[1].import_price)
+    prices = []
+    for device in (each for each in site.devices.values() if each.supplies()[:1] == (carrier,)):
+        if isinstance(device, BurnsFuel):
+            fuel_price = _median(problem, device.fuel_price) / device.fuel_kwh_per_unit
+            prices.append(fuel_price / device.fuel_efficiency)
+        elif drawn := [port for port in device.ports() if port.direction == "demand"]:
+            prices.append(sum(-port.gain * _buying_price(problem, port.carrier) for port in drawn))
+    return min(prices, default=problem.usual_price)
+
+
+def _median(problem: Problem, price: Profile) -> float:
+    return median(problem.expected(price))

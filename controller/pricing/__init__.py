@@ -1,1 +1,0 @@
-"""Retail prices: the operator leads, and customers reply."""

@@ -1,0 +1,142 @@
+"""The service's planning thread: it waits for a trigger, runs the control step, and acts on it."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+from itertools import islice
+
+from controller.control.error_isolation import isolated
+from controller.control.step import ControlStep
+from controller.estimation.record import Record
+from controller.history.memory import Memory
+from controller.history.records import decision_records, outlook_records
+from controller.history.store import StorageError
+from controller.service.runtime import Runtime
+from controller.service.scheduler import Scheduler
+from controller.service.solver_process import PlannerProcess
+from controller.strategies.decision import Decision
+from devices.messages import Alarm
+
+_log = logging.getLogger(__name__)
+_FIRST_READINGS_S = 15.0
+_ACK_PATIENCE_S = 30.0
+_RECORDS_AT_ONCE = 2000
+
+
+class Planning:
+    def __init__(self, runtime: Runtime) -> None:
+        self.scheduler = Scheduler()
+        self.decision: Decision | None = None
+        self.plans = 0
+        self.published = self._started = time.monotonic()
+        self.busy_since: float | None = None
+        self.solver: PlannerProcess | None = None
+        self._runtime = runtime
+        self._site = runtime.site
+        self._shadow = runtime.site.control.mode == "shadow"
+        self._memory = Memory(runtime.site)
+        self._triggers = runtime.inbox.reader.triggers
+
+    def restore(self) -> None:
+        """A message that was stored may never have gone out, so all of them go out again."""
+        with suppress(StorageError):
+            self._memory.restore(self._runtime.history)
+        self._repeat_messages()
+
+    def run(self, solver: PlannerProcess, stop: threading.Event) -> None:
+        self.solver, step = solver, ControlStep(self._site, solver)
+        solver.wait_until_ready()
+        while (reason := self.scheduler.take()) is not None:
+            self.busy_since = time.monotonic()
+            failures: list[Alarm] = []
+            outcome = "Devices got no new set-points"
+            with isolated(failures, "planner", outcome, self._runtime.clock.stamp_s()):
+                solver.begin_step()
+                self._step(step, reason, stop)
+            self._runtime.alarms.state("step", failures)
+            self.busy_since = None
+
+    def on_news(self, reason: str) -> None:
+        if self._triggers.planned_for is not None:  # The first plan will see it anyway.
+            self.scheduler.early(reason)
+
+    def watch(self, now_s: float) -> None:
+        """Ask for a plan when the devices that can be counted on have changed."""
+        with self._runtime.lock:
+            if self.busy_since is not None:
+                return
+            troubles = self._triggers.troubles(self._memory.state, now_s)
+            if self._triggers.planned_for is None:
+                has_waited = time.monotonic() - self._started > _FIRST_READINGS_S
+                if has_waited or not self._runtime.observations.dropped_out(now_s):
+                    self.scheduler.early("start")
+            else:
+                for reason in self._triggers.changes(troubles):
+                    self.scheduler.early(reason)
+        if time.monotonic() - self.published > _ACK_PATIENCE_S:
+            self._runtime.state_troubles("unacknowledged", self._unanswered(troubles))
+
+    def _repeat_messages(self) -> None:
+        if not self._shadow:
+            self._runtime.publisher.messages(self._memory.retained())
+
+    def _unanswered(self, troubles: dict[str, str]) -> dict[str, str]:
+        setpoints = self.decision.setpoints if self.decision and not self._shadow else {}
+        answered = self._runtime.inbox.reader.acknowledged
+        return {
+            name: f"{name} has not acknowledged its set-point."
+            for name, setpoint in setpoints.items()
+            if name not in troubles and answered.get(name) != setpoint.id
+        }
+
+    def _step(self, step: ControlStep, reason: str, stop: threading.Event) -> None:
+        runtime = self._runtime
+        with runtime.lock:
+            now_s = runtime.clock.now_s()
+            if now_s is None:
+                return
+            # Gateways would refuse a second plan for one instant as a repeat.
+            if self.decision and self.decision.situation.now_s == now_s:
+                for news in set(reason.split("; ")) - {"scheduled"}:
+                    self.scheduler.early(news)
+                return
+            if self._memory.turn_to(now_s):
+                self._repeat_messages()
+            self._triggers.begin_plan(self._memory.state, now_s)
+            self.scheduler.forget_early()
+            situation = step.assess(self._memory.state, runtime.observations, now_s)
+        decision = step.decide(situation)
+        if not stop.is_set():  # Stopping kills the solver, which is no cause for a fallback.
+            self._carry_out(decision, reason)
+
+    def _carry_out(self, decision: Decision, reason: str) -> None:
+        """Stored first, so that nothing is promised that a restart would forget."""
+        runtime, now_s = self._runtime, decision.situation.now_s
+        records: list[Record] = []
+        failures: list[Alarm] = []
+        with isolated(failures, "history", "This plan is not fully recorded", now_s):
+            records += decision_records(decision, reason, self._shadow)
+        state, sent = decision.state, decision.messages
+        if self._shadow:  # Nobody got these, so nobody can be held to them later.
+            state, sent = state.without_setpoints(), {}
+        runtime.recorder.write(records, self._memory.remember(now_s, state, sent))
+        self.decision, self.published = decision, time.monotonic()
+        self.plans += 1
+        runtime.alarms.state("plan", decision.alarms + failures)
+        runtime.publisher.decision(decision, reason, self._shadow)
+        self._record_outlook(decision)
+        when, plan = self._site.timeline.local_text(now_s), decision.plan
+        figures = (
+            f", {plan.objective:z.2f} {self._site.currency} in {plan.seconds:.2f} s" if plan else ""
+        )
+        _log.info("Plan for %s (%s): %s%s", when, reason, decision.status, figures)
+
+    def _record_outlook(self, decision: Decision) -> None:
+        """After the set-points, and in pieces, so that neither they nor the readings wait."""
+        failures: list[Alarm] = []
+        now_s, records = decision.situation.now_s, outlook_records(decision)
+        with isolated(failures, "outlook", "This plan is not fully recorded", now_s):
+            while piece := list(islice(records, _RECORDS_AT_ONCE)):
+                self._runtime.recorder.write(piece)
+        self._runtime.alarms.state("outlook", failures)

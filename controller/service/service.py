@@ -1,0 +1,194 @@
+"""The live service: the control step, wrapped in MQTT, a scheduler and storage.
+
+The calling thread takes in messages, a second one plans, and each background task has its own.
+"""
+
+import gc
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+
+from controller.history.files import claimed
+from controller.history.restore import restore_observations
+from controller.history.store import StorageError
+from controller.series.samples import Samples
+from controller.service.clock import ServiceClock, SimulatedClock
+from controller.service.duplicate_instance import HEARTBEAT_S, refuse_duplicate_instance
+from controller.service.file_watch import FileWatch
+from controller.service.planning import Planning
+from controller.service.reading import Intake
+from controller.service.runtime import Runtime
+from controller.service.solver_process import PlannerProcess
+from controller.service.threads import Task, Threads
+from controller.site.model import Site
+from controller.strategies.decision import Decision
+from devices.errors import HubkeeperError
+from devices.instants import DAY_S
+from devices.mqtt import Broker
+
+_WATCH_S = 0.25
+_STALL_S = 60.0
+_SWITCH_S = 0.0005
+
+
+class Service(Runtime):
+    def __init__(
+        self,
+        site: Site,
+        broker: Broker,
+        clock: ServiceClock,
+        tasks: Sequence[Callable[["Service"], Task]],
+    ) -> None:
+        super().__init__(site, broker, clock)
+        self.planning = Planning(self)
+        self.tasks: list[Task] = []
+        """The background tasks that apply, once all of them are prepared."""
+        self._task_makers = tasks
+        self._files = FileWatch(site)
+        self._connections_seen = 0
+        self._restored_for_s = math.inf
+        self._watched = time.monotonic()
+        self._heartbeat = -math.inf
+
+    @property
+    def decision(self) -> Decision | None:
+        return self.planning.decision
+
+    @property
+    def plans(self) -> int:
+        return self.planning.plans
+
+    def run(self, stop: threading.Event) -> None:
+        """Serve until `stop` is set."""
+        # Each read of a socket or the database gives up the GIL, and would wait 5 ms to get it
+        # back while a plan is being prepared.
+        sys.setswitchinterval(_SWITCH_S)
+        with claimed(self.history.path), closing(self.history), ExitStack() as cleanup:
+            solver = cleanup.enter_context(closing(PlannerProcess(self.site)))
+            refuse_duplicate_instance(self.broker, self.site.id, stop)
+            self._restore()
+            cleanup.callback(self._link.stop)
+            threads, self.tasks = Threads(cleanup, stop), self._prepared_tasks()
+            threads.start_tasks(self.tasks, self.alarms, self.clock)
+            threads.start(partial(self.planning.run, solver, stop))
+            cleanup.callback(self._ingest_queue.close)
+            for ending in (solver.close, self.planning.scheduler.close, self.clock.stop, stop.set):
+                cleanup.callback(ending)
+            gc.freeze()  # Or each full collection would look through all the modules again.
+            cleanup.callback(gc.unfreeze)
+            self.publisher.alarms(self.alarms.open)
+            self._link.start()
+            self.clock.start(self.planning.scheduler.scheduled)
+            while not stop.is_set():
+                self._take_messages()
+                if time.monotonic() - self._watched >= _WATCH_S:
+                    self._watch()
+        if threads.failure:
+            raise HubkeeperError(f"the service stopped on an error: {threads.failure!r}")
+
+    def stalled(self) -> str | None:
+        """Why the loop must be taken as stuck; None while it turns. It takes no lock."""
+        moment, busy_since = time.monotonic(), self.planning.busy_since
+        patience_s = self.site.control.deadline_s + _STALL_S
+        if moment - self._watched > _STALL_S:
+            return f"no message has been looked at for {moment - self._watched:.0f} s"
+        if busy_since is not None and moment - busy_since > patience_s:
+            return f"a plan has been under way for {moment - busy_since:.0f} s"
+        idle_s = moment - self.planning.published
+        if (
+            not isinstance(self.clock, SimulatedClock)
+            and idle_s > self.site.replan_s + 2 * patience_s
+        ):
+            return f"no plan has been made for {idle_s:.0f} s"
+        return None
+
+    def take_series(self, name: str, samples: Samples) -> None:
+        """Values from a file or a feed. Any thread may call it; bad ones raise `InputError`."""
+        with self.lock:
+            intake = self.inbox.take_series(name, samples)
+        self._act_on(intake)
+
+    def _prepared_tasks(self) -> list[Task]:
+        tasks = [task for task in (make(self) for make in self._task_makers) if task.applies()]
+        for task in tasks:
+            task.prepare()
+        return tasks
+
+    def _restore(self) -> None:
+        # Reading may be what shows up damage, so it is tried once more after the repair.
+        for _ in range(2):
+            self.recorder.retry()
+            self.planning.restore()
+            self._restore_observations()
+            if not self.history.is_damaged:
+                return
+
+    def _restore_observations(self) -> None:
+        """As soon as the time is known, and again if it leaps, as after a boot in 1970."""
+        if (now_s := self.clock.now_s()) is not None:
+            with self.lock, suppress(StorageError):
+                if abs(now_s - self._restored_for_s) > DAY_S:
+                    restore_observations(self.history, self.observations, now_s)
+                self._restored_for_s = now_s
+
+    def _take_messages(self) -> None:
+        batch = self._ingest_queue.batch(_WATCH_S)
+        with self.lock:
+            intake = self.inbox.take(batch)
+            if intake.clock_s is not None and isinstance(self.clock, SimulatedClock):
+                # The plan that this triggers waits for the lock, and so sees all of it.
+                self.clock.set(intake.clock_s)
+                self._restore_observations()
+                self._act_on(self.inbox.take([]))
+                self._read_files()
+            self._announce_news(intake)
+        for message in batch:
+            self._link.acknowledge(message.mid, message.qos)
+        self._ingest_queue.hold(intake.stored)
+        self.publisher.stored(self._ingest_queue.confirmations(in_lull=not batch))
+        self._answer(intake)
+
+    def _act_on(self, intake: Intake) -> None:
+        self._announce_news(intake)
+        self._answer(intake)
+
+    def _announce_news(self, intake: Intake) -> None:
+        for reason in intake.news:
+            self.planning.on_news(reason)
+
+    def _answer(self, intake: Intake) -> None:
+        self.publisher.receipts(intake.receipts)
+        for source, alarms in intake.alarms.items():
+            self.alarms.state(source, alarms)
+
+    def _watch(self) -> None:
+        """Look for what no message announces."""
+        self._watched, link = time.monotonic(), self._link
+        if link.connections != self._connections_seen:
+            self._connections_seen = link.connections
+            self.publisher.repeat()
+        if link.ready.is_set() and self._watched - self._heartbeat >= HEARTBEAT_S:
+            self._heartbeat = self._watched
+            link.say_online()
+        self.recorder.retry()
+        self.state_troubles("storage", self.recorder.troubles)
+        self.state_troubles("broker", {"broker": f"{link.trouble}."} if link.trouble else {})
+        self.state_troubles("clock", self.clock.troubles())
+        self.state_troubles("refused", self.inbox.refusals())
+        self.state_troubles("flood", self.inbox.floods())
+        if (now_s := self.clock.now_s()) is not None:
+            self._restore_observations()
+            self._read_files()
+            self.planning.watch(now_s)
+
+    def _read_files(self) -> None:
+        told = self._files.changed_series()
+        with self.lock:
+            self.observations.outside_scenarios |= told.scenarios
+        for name, samples in told.columns.items():
+            self.take_series(name, samples)
+        self.state_troubles("file", {path.name: why for path, why in self._files.troubles.items()})

@@ -1,1 +1,0 @@
-"""Splitting a cost among members, from what each subgroup would pay."""

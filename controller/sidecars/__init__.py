@@ -1,1 +1,0 @@
-"""What runs beside the control loop in the service. Each module here offers one as `SIDECAR`."""

@@ -1,0 +1,1 @@
+"""Programs, and how they are solved. Nothing here knows of energy."""

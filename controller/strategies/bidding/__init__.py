@@ -1,0 +1,1 @@
+"""Day-ahead positions on a market."""

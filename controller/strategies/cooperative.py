@@ -1,5 +1,0 @@
-"""Members share the cost."""
-
-from controller.community.planner import CooperativePlanner
-
-SOLVER = CooperativePlanner

@@ -1,0 +1,1 @@
+"""Cost allocation in a cooperative game. It knows nothing of energy."""

@@ -1,0 +1,94 @@
+"""Checks of a community."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+
+from controller.site.checks.base import Check, Fault, suggestion
+from controller.site.community import CommunitySettings
+from controller.site.model import Site
+from controller.strategies.cooperative.ownership import claimants, ownership
+from devices.capabilities import BurnsFuel, CarriesOthers, HandlesAir, HasTariff, TradesAhead, Wears
+
+
+def _community(site: Site) -> Iterator[Fault]:
+    if site.strategy != "cooperative":
+        if site.community:
+            yield ("community",), "this section needs `strategy: cooperative`"
+        yield from _charges(site, list(site.devices))
+    elif site.community is None:
+        yield ("strategy",), "`cooperative` needs a `community` section with the members"
+    elif site.connection("electricity") is None:
+        yield ("strategy",), "members are billed at a grid's tariff; add a grid for electricity"
+    elif site.solving.method == "progressive_hedging":
+        yield ("solving", "method"), "sharing needs the exact dual prices of a direct solve"
+    elif faults := list(_claims(site, site.community)):
+        yield from faults
+    else:
+        yield from _sides(site)
+
+
+def _claims(site: Site, settings: CommunitySettings) -> Iterator[Fault]:
+    claims, operator = claimants(site, settings), ("community", "operator", "devices")
+    owning = {name for names in claims.values() for name in names}
+    for name in (name for name in settings.members if name not in owning):
+        mend = f"name them {name}.something, or list them under `devices`"
+        yield ("community", "members", name), f"it has no devices; {mend}"
+    for name in (name for name in settings.members if name in owning):
+        # A slip here would make the device common, and every member would pay for it.
+        for pattern in settings.member(name).devices or ():
+            if not any(fnmatchcase(device, pattern) for device in site.devices):
+                hint = suggestion(pattern, site.devices)
+                yield ("community", "members", name, "devices"), f"no device is {pattern!r}{hint}"
+    for name in (name for name in settings.operator.devices if name not in site.devices):
+        yield operator, f"there is no device {name!r}{suggestion(name, site.devices)}"
+    for name, members in claims.items():
+        device = site.devices[name]
+        names = members + ["the operator"] * (name in settings.operator.devices)
+        if len(names) > 1:
+            yield ("devices", name), f"it belongs to both {names[0]} and {names[1]}; choose one"
+        elif members and isinstance(device, HasTariff | TradesAhead | CarriesOthers):
+            yield (
+                ("devices", name),
+                f"a {device.kind} serves everyone, and cannot be {members[0]}'s",
+            )
+        elif names and isinstance(device, HasTariff) and device.carrier == "electricity":
+            yield operator, f"the members use {name} too; take it out"
+
+
+def _sides(site: Site) -> Iterator[Fault]:
+    owners = ownership(site)
+    for carrier in owners.sold:
+        if carrier not in owners.settings.operator.fees():
+            yield ("community", "operator"), f"its devices supply {carrier}; give {carrier}_price"
+    for name in sorted(owners.operators):
+        for carrier in set(site.devices[name].needs()) - {"electricity", *owners.sold}:
+            mend = f"make its source of {carrier} the operator's too"
+            yield ("devices", name), f"it is the operator's and needs {carrier}; {mend}"
+    yield from _charges(site, [*owners.member_of, *sorted(owners.operators)])
+
+
+def _charges(site: Site, not_common: list[str]) -> Iterator[Fault]:
+    advice = "the operator can charge this only on a device that is common to a community"
+    for name in not_common:
+        device = site.devices[name]
+        if isinstance(device, BurnsFuel) and device.fuel_markup != 1:
+            yield ("devices", name, "fuel_markup"), advice
+        if isinstance(device, Wears) and device.lease_price:
+            yield ("devices", name, "lease_price"), advice
+
+
+def _nobody_else_is_the_operator(site: Site) -> Iterator[Fault]:
+    advice = "statements use this id for the hub's operator; choose another"
+    if site.community and "operator" in site.community.members:
+        yield ("community", "members", "operator"), advice
+    if site.strategy == "pricing" and "operator" in site.devices:
+        yield ("devices", "operator"), advice
+
+
+def _buildings_are_not_shared(site: Site) -> Iterator[Fault]:
+    for name in site.devices_of(HandlesAir) if site.strategy == "cooperative" else ():
+        mend = "use `dispatch` or `pricing`, or model it as a load and a zone"
+        yield ("devices", name), f"a building is nonlinear, so its cost cannot be shared; {mend}"
+
+
+CHECKS: tuple[Check, ...] = (_community, _nobody_else_is_the_operator, _buildings_are_not_shared)

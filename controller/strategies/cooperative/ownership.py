@@ -1,0 +1,66 @@
+"""Whose each device is: a member's, the operator's, or common to the members."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.site.community import CommunitySettings
+from controller.site.model import Site
+from controller.solver.arrays import Floats
+from devices.capabilities import TradesAhead
+from devices.fields import CARRIERS, Carrier
+
+
+@dataclass(frozen=True)
+class Ownership:
+    settings: CommunitySettings
+    members: list[str]
+    shares: Floats
+    """They add up to one."""
+    member_of: dict[str, int]
+    """For each member's device, the member's place in `members`."""
+    operators: frozenset[str]
+    """The operator's devices."""
+    sold: tuple[Carrier, ...]
+    """The thermal carriers that the operator supplies."""
+
+    def place_of(self, owner: str) -> int:
+        """What is common comes after the last member."""
+        return self.member_of.get(owner, len(self.members))
+
+
+def claimants(site: Site, settings: CommunitySettings) -> dict[str, list[str]]:
+    """For each device, the members that claim it."""
+    listing = [name for name in settings.members if settings.member(name).devices is not None]
+    found = {}
+    for device in site.devices:
+        parts = device.split(".")
+        prefixes = (".".join(parts[:count]) for count in range(len(parts), 0, -1))
+        candidates = dict.fromkeys(
+            [*(each for each in prefixes if each in settings.members), *listing]
+        )
+        found[device] = [name for name in candidates if settings.claims(name, device)]
+    return found
+
+
+def ownership(site: Site) -> Ownership:
+    settings = site.community
+    assert settings, "the site's checks demand the section"
+    places = {name: place for place, name in enumerate(settings.members)}
+    member_of = {name: places[each[0]] for name, each in claimants(site, settings).items() if each}
+    named = [site.devices[name] for name in settings.operator.devices if name in site.devices]
+    sold = tuple(c for c in CARRIERS[1:] if any(c in device.supplies() for device in named))
+    # The network of a carrier that the operator sells is its own, and so is the market's risk.
+    networks = (
+        name
+        for name, device in site.devices.items()
+        if any(
+            port.carrier in sold and port.direction in ("both", "loss") for port in device.ports()
+        )
+    )
+    implied = *networks, *site.devices_of(TradesAhead)
+    operators = {*settings.operator.devices, *(name for name in implied if name not in member_of)}
+    shares = np.array([settings.member(name).share for name in places])
+    return Ownership(
+        settings, list(places), shares / shares.sum(), member_of, frozenset(operators), sold
+    )

@@ -1,0 +1,122 @@
+"""The site as two: the members' side, which buys from the hub, and the hub's, which serves it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.model.assets.grid import extra_room
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.site.model import Site
+from controller.solver.arrays import Floats
+from controller.strategies.cooperative.ownership import Ownership
+from devices.capabilities import CarriesOthers
+from devices.fields import Carrier
+from devices.kinds import parse_kind
+from devices.kinds.base import Kind
+from devices.profiles import Profile
+
+# No id holds a space, so these cannot be a user's names.
+_MEMBERS_PRICE = "members' import price"
+
+
+def from_hub(carrier: Carrier) -> str:
+    """The meter between the two sides: a connection to the one, and a load to the other."""
+    return f"{carrier} from the hub"
+
+
+class Partition:
+    def __init__(self, site: Site, owners: Ownership) -> None:
+        self._site, self._owners = site, owners
+        connection = site.connection("electricity")
+        assert connection, "the site's checks demand one"
+        self.connection, self.grid = connection
+        self.members = self._members_site()
+        self.hub = self._hub_site() if owners.operators else None
+
+    def members_problem(self, problem: Problem, with_cut: bool = True) -> Problem:
+        buying, selling = map(problem.values, (self.grid.import_price, self.grid.export_price))
+        cut = self._owners.settings.operator.price_cut * with_cut
+        return _posed(problem, self.members, {_MEMBERS_PRICE: buying - cut * (buying - selling)})
+
+    def is_limited(self, problem: Problem) -> bool:
+        limits_kw = self.grid.import_limit_kw, self.grid.export_limit_kw
+        return limits_kw != (None, None) or problem.is_islanded("electricity")
+
+    def beside_hub(self, posed: Problem, hub: Plan | None) -> Problem:
+        """The members' problem with the room that this plan leaves at the connection. With no
+        plan, they have all the room that they want."""
+        import_kw = export_kw = np.array(np.inf)
+        if hub:
+            import_kw = np.zeros_like(hub.outcomes[from_hub("electricity")]["power_kw"])
+            for name in sorted(self._owners.operators & hub.outcomes.keys()):
+                flows_kw = self._site.devices[name].flows_kw(hub.outcomes[name])
+                import_kw = import_kw + flows_kw.get("electricity", 0.0)
+            export_kw = -import_kw
+        rooms_kw = {"import": import_kw, "export": export_kw}
+        series = {extra_room(self.connection, way): kw for way, kw in rooms_kw.items()}
+        return _posed(posed, self.members, series)
+
+    def hub_problem(self, problem: Problem, members: Plan, with_power: bool = True) -> Problem:
+        """Without `with_power`, the hub serves only the members' thermal demand."""
+        assert self.hub
+        drawn_kw = {
+            from_hub(c): members.outcomes[from_hub(c)]["power_kw"] for c in self._owners.sold
+        }
+        power_kw = members.outcomes[self.connection]["power_kw"] * with_power
+        return _posed(problem, self.hub, drawn_kw | {from_hub("electricity"): power_kw})
+
+    def _members_site(self) -> Site:
+        owners, devices = self._owners, self._site.devices
+        kept = {name: each for name, each in devices.items() if name not in owners.operators}
+        price = Profile.model_construct(series=_MEMBERS_PRICE)
+        kept[self.connection] = devices[self.connection].model_copy(update={"import_price": price})
+        for carrier in owners.sold:
+            fee = owners.settings.operator.fees()[carrier]
+            meter = {
+                "kind": "grid",
+                "carrier": carrier,
+                "import_price": fee,
+                "export_limit_kw": 0.0,
+            }
+            kept[from_hub(carrier)] = parse_kind(meter)
+        return self._with_devices(kept)
+
+    def _hub_site(self) -> Site:
+        owners, devices = self._owners, self._site.devices
+        kept = {n: each for n, each in devices.items() if n in (*owners.operators, self.connection)}
+        for carrier in ("electricity", *owners.sold):
+            demand = Profile.model_construct(series=from_hub(carrier))
+            kept[from_hub(carrier)] = parse_kind(
+                {"kind": "load", "carrier": carrier, "power_kw": demand}
+            )
+        for name, device in kept.items():
+            if isinstance(device, CarriesOthers) and device.carries:
+                carries = [
+                    each if each in kept else from_hub(device.carrier) for each in device.carries
+                ]
+                kept[name] = device.model_copy(update={"carries": tuple(carries)})
+        return self._with_devices(kept)
+
+    def _with_devices(self, devices: dict[str, Kind]) -> Site:
+        solving = self._site.solving
+        committed = {name: each for name, each in solving.committed.items() if name in devices}
+        solving = solving.model_copy(update={"committed": committed})
+        # Made anew, since a copy would keep what the site has cached about its devices.
+        fields: dict[str, Any] = {key: getattr(self._site, key) for key in Site.model_fields}
+        fields.update(devices=devices, solving=solving)
+        return Site.model_construct(**fields)
+
+
+def _posed(problem: Problem, site: Site, series: Mapping[str, Floats]) -> Problem:
+    scenarios, shape = problem.scenarios, (len(problem.scenarios), len(problem.horizon))
+    added = {name: np.broadcast_to(values, shape) for name, values in series.items()}
+    states = {name: problem.states.get(name, {}) for name in site.devices}
+    return replace(
+        problem,
+        site=site,
+        scenarios=replace(scenarios, values=scenarios.values | added),
+        states=states,
+    )

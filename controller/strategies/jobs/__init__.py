@@ -1,0 +1,1 @@
+"""Jobs that appliances must finish by their deadlines."""

@@ -1,0 +1,19 @@
+"""The planner of each strategy."""
+
+from collections.abc import Callable
+
+from controller.site.model import Site
+from controller.strategies.cooperative.planner import CooperativePlanner
+from controller.strategies.decision import Solver
+from controller.strategies.dispatch import Planner
+from controller.strategies.pricing.planner import PricingPlanner
+
+PLANNERS: dict[str, Callable[[Site], Solver]] = {
+    "dispatch": Planner,
+    "cooperative": CooperativePlanner,
+    "pricing": PricingPlanner,
+}
+
+
+def make_solver(site: Site) -> Solver:
+    return PLANNERS[site.strategy](site)

@@ -1,0 +1,137 @@
+"""Prices by progressive hedging: each scenario searches alone for its own.
+
+The scenarios agree on the prices and on the here-and-now schedule. Those in the tail of the best
+plan so far count for more, as the CVaR weighs them.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from controller.model.problem import Problem
+from controller.solver.arrays import Flags, Floats, Integers
+from controller.solver.program import Program
+from controller.solver.progressive_hedging import ProgressiveHedging
+from controller.solver.workers import run_each
+from controller.strategies.pricing.bilevel import BilevelProblem, Candidate, Joint
+from controller.strategies.pricing.local_search import penalise, pivot
+from controller.strategies.pricing.outer_approximation import OuterApproximation
+
+# At first, straying by its whole range in every shared column costs this share of the objective.
+_FIRST_PULL = 1.0
+_TANGENT_ERROR = 2e-5
+
+
+@dataclass(frozen=True)
+class Task:
+    joint: Joint
+    tolerance: float
+    until_s: float
+    """On the wall clock, which other machines share."""
+
+    @property
+    def deadline(self) -> float:
+        return time.monotonic() + self.until_s - time.time()
+
+
+def hedged_prices(
+    pose: Callable[[Problem], BilevelProblem],
+    bilevel: BilevelProblem,
+    best: Candidate,
+    deadline: float,
+) -> dict[int, Floats]:
+    settings, until_s = bilevel.problem.site.solving, time.time() + deadline - time.monotonic()
+    weights = _scenario_weights(bilevel, best)
+    size = max(abs(best.cost), 1.0) / len(weights)
+    tolerance = _TANGENT_ERROR * size
+    alone = [pose(bilevel.problem.scenario(index)) for index in range(len(weights))]
+    if (joints := _starts(alone, tolerance, until_s)) is None:
+        return {}
+    coupling = [each.flat for tariff in bilevel.coupling for each in tariff.values()]
+    scheduled = np.setdiff1d(np.flatnonzero(bilevel.form.shared), np.concatenate(coupling))
+    shared = [np.concatenate([scheduled, *joint.discounts.values()]) for joint in joints]
+    ranges = (joints[0].program.upper - joints[0].program.lower)[shared[0]]
+    ranges = np.where(np.isfinite(ranges), ranges, 0.0).clip(min=1e-6)
+    pairs = [joint.pairs for joint in joints]
+
+    def search(augmented: Callable[[Program, int, Integers], Program]) -> Floats | None:
+        """Each scenario goes on from the active set that its last search ended with."""
+        parts = (
+            replace(joint, program=augmented(joint.program, s, shared[s]), pairs=pairs[s])
+            for s, joint in enumerate(joints)
+        )
+        tasks = [Task(part, tolerance, until_s) for part in parts]
+        found = [each for each in run_each(_search_alone, tasks, settings.pool) if each]
+        if len(found) < len(tasks):
+            return None
+        pairs[:] = (
+            replace(own, opened=opened) for own, (_, opened) in zip(pairs, found, strict=True)
+        )
+        return np.array([values[own] for (values, _), own in zip(found, shared, strict=True)])
+
+    if (values := search(lambda program, *_: program)) is None:
+        return {}
+    penalty = _FIRST_PULL * size / len(ranges) / ranges**2 * (ranges > 1e-6)
+    hedging = ProgressiveHedging(values, weights, ranges, penalty)
+    list(hedging.rounds(partial(search, hedging.augmented), settings.hedging_rounds))
+    return _consensus(bilevel, joints[0], hedging.values[:, len(scheduled) :], weights)
+
+
+def _scenario_weights(bilevel: BilevelProblem, best: Candidate) -> Floats:
+    """What a further unit of profit is worth in each scenario."""
+    probabilities, tail = bilevel.problem.scenarios.probabilities, bilevel.form.tail_columns
+    if not len(tail):
+        return probabilities
+    # The rows of the tail are the plant's last, and their duals share out the weight of risk.
+    in_tail = abs(best.dispatch.row_duals[: len(bilevel.form.program.rows)][-len(probabilities) :])
+    weights = (len(probabilities) - in_tail.sum()) * probabilities + in_tail
+    return np.asarray(weights / weights.sum())
+
+
+def _starts(bilevels: list[BilevelProblem], tolerance: float, until_s: float) -> list[Joint] | None:
+    """Each scenario's program, at the prices that suit it alone."""
+    settings = bilevels[0].problem.site.solving
+    free = [index for index, tariff in enumerate(bilevels[0].tariffs) if not tariff.is_fixed]
+    firsts = [[tariff.admit(tariff.band.cap) for tariff in bilevel.tariffs] for bilevel in bilevels]
+    relaxed = (
+        bilevel.join(first, free, "bound") for bilevel, first in zip(bilevels, firsts, strict=True)
+    )
+    found = run_each(
+        _start_alone, [Task(joint, tolerance, until_s) for joint in relaxed], settings.pool
+    )
+    joints = []
+    for bilevel, outcomes, prices in zip(bilevels, firsts, found, strict=True):
+        if prices is None:
+            return None
+        for index, each in prices.items():
+            outcomes[index] = bilevel.tariffs[index].admit(each)
+        plant = replace(bilevel.plant, integer=np.zeros_like(bilevel.plant.integer))
+        joints.append(bilevel.join(outcomes, free, plant=plant))
+    return joints
+
+
+def _start_alone(task: Task) -> dict[int, Floats] | None:
+    joint = task.joint
+    solver = OuterApproximation(joint.program, joint.squares, task.tolerance, task.deadline)
+    if (relaxed := solver.solve()) is None:
+        return None
+    return joint.prices(penalise(joint, solver, relaxed.values, task.tolerance))
+
+
+def _search_alone(task: Task) -> tuple[Floats, Flags] | None:
+    found = pivot(task.joint, task.tolerance, task.deadline)
+    return found and (found[0].values, found[1])
+
+
+def _consensus(
+    bilevel: BilevelProblem, joint: Joint, discounts: Floats, weights: Floats
+) -> dict[int, Floats]:
+    """A small discount obliges the operator as much as a large one, so it needs a majority."""
+    agreed = (weights @ discounts) * (weights @ (discounts > 1e-6) > 0.5)
+    rows = agreed.reshape(len(joint.discounts), len(bilevel.problem.horizon))
+    return {
+        i: bilevel.tariffs[i].band.cap - row for i, row in zip(joint.discounts, rows, strict=True)
+    }

@@ -1,0 +1,106 @@
+"""Generators and stores keep to their day-ahead schedule, until something releases it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.estimation.state import DeviceState
+from controller.model.plan import Plan
+from controller.model.problem import Problem
+from controller.site.model import Site
+from controller.solver.builder import Builder
+from controller.solver.extensive_form import ExtensiveForm
+from controller.strategies.pricing.book import Book, Schedule
+from controller.strategies.pricing.rules import settings_of
+from devices.capabilities import FollowsMeter, IsCommitted, StoresEnergy
+
+_POWERS = ("power_kw", "charge_kw", "discharge_kw")
+# A share of the penalty price: above any gain from straying, below any unmet demand or end level.
+_STRAYING_WEIGHT = 0.004
+
+
+def committed_devices(site: Site) -> dict[str, bool]:
+    """As `solving.committed`. Whatever must follow a meter cannot keep a schedule."""
+    usual = [
+        name for name, store in site.devices_of(FollowsMeter).items() if store.setpoint == "power"
+    ]
+    if site.connection("electricity"):
+        usual += [n for n in site.devices_of(IsCommitted) if len(site.devices[n].ports()) == 1]
+    return dict.fromkeys(usual, True) | site.solving.committed
+
+
+def troubles_in(problem: Problem) -> list[str]:
+    site = problem.site
+    failed = (name for name in problem.dropped_out if site.devices[name].limits())
+    return sorted({*failed, *problem.outages} - site.customers.keys())
+
+
+def reasons_to_release(book: Book, problem: Problem) -> Iterator[str]:
+    site, now_s = problem.site, float(problem.horizon.starts_s[0])
+    if (schedule := book.schedule_at(now_s)) is None:
+        return
+    troubles = troubles_in(problem)
+    yield from (f"{name} has failed" for name in troubles if name not in schedule.troubles)
+    yield from (f"{name} is back" for name in schedule.troubles if name not in troubles)
+    for name, store in site.devices_of(StoresEnergy).items():
+        if levels_kwh := schedule.levels_kwh.get(name):
+            off_kwh = problem.states[name]["level_kwh"] - np.interp(
+                now_s, schedule.edges_s, levels_kwh
+            )
+            if abs(off_kwh) > settings_of(site).drift_fraction * store.capacity_kwh:
+                yield f"{name} is {abs(off_kwh):.0f} kWh off its planned level"
+
+
+def hold(builder: Builder, book: Book, form: ExtensiveForm, problem: Problem) -> None:
+    """Softly, since a level that is a little off must not leave the site without a plan. What has
+    to be made up is made up last."""
+    horizon = problem.horizon
+    weights = _STRAYING_WEIGHT * problem.penalty_price * form.scale * horizon.hours
+    weights = weights * np.linspace(1.2, 1.0, len(horizon))
+    for name, committed in committed_devices(problem.site).items():
+        for decision in (
+            d for d in _POWERS if committed and (name, d) in form.template.decision_spans
+        ):
+            planned_kw = book.scheduled(name, decision, horizon.starts_s)
+            steps = np.flatnonzero(np.isfinite(planned_kw))
+            columns = form.columns_of(name, decision)[0, steps]
+            astray = builder.variable(
+                "off_schedule", np.zeros((1, 2)), np.inf, weights[steps, None]
+            )
+            builder.equality("schedule", planned_kw[steps], (columns, 1.0), (astray, [1.0, -1.0]))
+
+
+def schedule_of(plan: Plan, problem: Problem, steps: int) -> Schedule:
+    """The committed devices' part of a plan's first steps."""
+    names = [name for name, committed in committed_devices(problem.site).items() if committed]
+    decisions = {
+        name: {
+            d: plan.here_and_now[name, d][:steps].round(6).tolist()
+            for d in _POWERS
+            if (name, d) in plan.here_and_now
+        }
+        for name in names
+    }
+    levels_kwh = {
+        name: [
+            problem.states[name]["level_kwh"],
+            *plan.schedule[name]["level_kwh"][:steps].tolist(),
+        ]
+        for name in names
+        if "level_kwh" in plan.schedule.get(name, ())
+    }
+    edges_s = [float(plan.horizon.starts_s[0]), *plan.horizon.ends_s[:steps].tolist()]
+    troubles = troubles_in(problem)
+    return Schedule(edges_s=edges_s, decisions=decisions, levels_kwh=levels_kwh, troubles=troubles)
+
+
+def states_after(plan: Plan, problem: Problem, steps: int) -> dict[str, DeviceState]:
+    """What the plan says of each device's state after these steps."""
+    return {
+        name: {
+            key: float(values[steps - 1])
+            for key, values in plan.schedule.get(name, {}).items()
+            if key in state
+        }
+        for name, state in problem.states.items()
+    }

@@ -1,0 +1,150 @@
+"""What a kind of device can do, beyond its ports. A kind has a capability if it has its members.
+
+The rest of the product asks for these, and never for a kind.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Protocol, runtime_checkable
+
+from devices.fields import Carrier
+from devices.profiles import Profile
+
+
+@runtime_checkable
+class HasTariff(Protocol):
+    """Connects a bus to an outside network. Its plan has `import_kw` and `export_kw`."""
+
+    carrier: Carrier
+    import_price: Profile
+    import_price_rise: Profile | None
+    export_price: Profile
+    import_limit_kw: float | None
+    export_limit_kw: float | None
+    peak_price_per_kw: float
+    expected_peak_kw: float
+
+
+@runtime_checkable
+class TradesAhead(Protocol):
+    """Its plan has a `position_kw`."""
+
+    day_ahead_price: Profile
+    real_time_price: Profile
+
+
+@runtime_checkable
+class StoresEnergy(Protocol):
+    """It reports `state_of_charge`. Its state and its plan have `level_kwh`."""
+
+    carrier: Carrier
+    capacity_kwh: float
+    minimum_kwh: float
+    highest_kwh: float
+    initial_kwh: float | None
+    charge_efficiency: float
+    discharge_efficiency: float
+    decay_per_hour: float
+
+
+@runtime_checkable
+class Wears(Protocol):
+    """Each kWh that passes its port, either way, costs these."""
+
+    wear_price: float
+    lease_price: float
+
+
+@runtime_checkable
+class FollowsMeter(Protocol):
+    """The site file says whether it follows its bus's meter, or holds the planned power."""
+
+    setpoint: Literal["follow", "power"]
+
+
+@runtime_checkable
+class BurnsFuel(Protocol):
+    fuel_reading: str
+    fuel_efficiency: float
+    """Its `power_kw` for each kW of fuel."""
+    fuel_price: Profile
+    fuel_kwh_per_unit: float
+    fuel_markup: float
+
+
+@runtime_checkable
+class IsCommitted(Protocol):
+    """Unit commitment: it is on or off. Its state has `on`, `since_s` and `power_kw`."""
+
+    capacity_kw: float
+    minimum_kw: float
+    ramp_kw_per_hour: float | None
+    must_run: bool
+    start_cost: float
+    minimum_uptime_hours: float
+    minimum_downtime_hours: float
+
+
+@runtime_checkable
+class UsesWeather(Protocol):
+    """It gives what its `resource` offers, or less."""
+
+    resource: str
+    capacity_kw: float
+    curtailable: bool
+
+
+@runtime_checkable
+class HasDemand(Protocol):
+    """It takes `power_kw` as it comes. Its users are paid for each kWh that is shifted or shed."""
+
+    carrier: Carrier
+    power_kw: Profile
+    capacity_kw: float | None
+    shift_price: float
+    shed_price: float
+
+
+@runtime_checkable
+class HasTemperature(Protocol):
+    """One thermal zone, whose ports heat and cool it. It reports `temperature_c`."""
+
+    capacity_kwh_per_k: float
+    resistance_k_per_kw: float
+    outdoor_c: Profile
+    gains_kw: Profile
+    minimum_c: Profile
+    maximum_c: Profile
+
+
+@runtime_checkable
+class HandlesAir(Protocol):
+    """It cools several zones by their air flows, so its equations are not linear."""
+
+    zones: Mapping[str, Any]
+
+    def key(self, zone: str, name: str) -> str: ...
+
+
+@runtime_checkable
+class CarriesOthers(Protocol):
+    """Other devices reach their bus through it, and it loses a part of their flows."""
+
+    carrier: Carrier
+    carries: tuple[str, ...] | None
+
+
+@runtime_checkable
+class Buys(Protocol):
+    """It can be a customer under `pricing`."""
+
+    customer: bool
+    """Whether it then pays the operator's prices and looks after its own interest."""
+    outside: bool
+    """Whether it may buy from the outside networks instead, at their import prices."""
+
+
+@runtime_checkable
+class Commits(Protocol):
+    """It answers day-ahead prices with commitments, up to a limit."""
+
+    def limit_kw(self, carrier: Carrier) -> float | None: ...
