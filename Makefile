@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs lock
+.PHONY: demo test quick lint bench docs lock
 
 demo: .venv/.runtime
 	$(BIN)/hubkeeper demo $(ARGS)
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The tests that need no server and are not marked slow.
+quick:
+	WITHOUT_SERVERS=1 $(MAKE) test ARGS="-m 'not slow' -q -rfE $(ARGS)"
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -28,7 +28,7 @@ def figures() -> Iterator[Figure]:
     solver.plan(problem)
     yield Figure("six members", seconds_of(lambda: solver.plan(problem), 9), "s", at_most=0.3)
     seconds = seconds_of(lambda: solver.plan(compared), 5)
-    yield Figure("the same, with all 62 subgroups and the baselines", seconds, "s")
+    yield Figure("the same, with all 62 coalitions and the baselines", seconds, "s")
     runs = {count: [in_new_process(plan_many, count) for _ in range(3)] for count in (50, 150, 500)}
     for count, each in runs.items():
         limits = (10, 1000) if count == 500 else (None, None)

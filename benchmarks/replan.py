@@ -16,9 +16,9 @@ from controller.estimation.state import State
 from controller.site.model import Site
 from controller.solver.extensive_form import extensive_form
 from controller.solver.highs import solve_integer, solve_linear
-from controller.strategies.decision import Decision
 from controller.strategies.dispatch import compile_site
 from controller.strategies.planners import make_solver
+from controller.strategies.stage import Decision
 from simulator.closed_loop import ClosedLoop, Orders
 from simulator.world import World
 

@@ -1,6 +1,6 @@
 """`hubkeeper backtest` of the `neighbourhood` example on a measured year: 8,088 hourly plans with
-ten scenarios each, and the three yardsticks. The time is the whole command's, which measures the
-yardsticks on the second core."""
+ten scenarios each, and the three baselines. The time is the whole command's, which measures the
+baselines on the second core."""
 
 import json
 import subprocess

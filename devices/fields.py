@@ -1,11 +1,13 @@
 """The value types that site files are made of."""
 
+import os
 import re
 import unicodedata
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+FilePath = str | os.PathLike[str]
 Carrier = Literal["electricity", "heat", "cooling"]
 ThermalCarrier = Literal["heat", "cooling"]
 CARRIERS: tuple[Carrier, ...] = ("electricity", "heat", "cooling")

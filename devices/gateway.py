@@ -9,7 +9,7 @@ from typing import Protocol
 
 from devices.instants import CLOCK_TOLERANCE_S
 from devices.interlock import interlock_for
-from devices.kinds.base import Kind
+from devices.kinds.base import Kind, plausible
 from devices.messages import Ack, Command, Setpoint, Telemetry
 
 _CLAMP_TOLERANCE = 1e-6
@@ -107,7 +107,8 @@ class Gateway:
         """Read the device, and count the reading as holding for the last `elapsed_s`."""
         self._interval_s += elapsed_s
         readings = self._driver.read()
-        self._interlock.observe(self._plausible(readings), elapsed_s)
+        # What is not acted on is still reported, so that the controller raises the alarm.
+        self._interlock.observe(plausible(self._readings, readings), elapsed_s)
         for name, value in readings.items():
             if not math.isfinite(value):
                 continue
@@ -125,16 +126,8 @@ class Gateway:
             return None
         return Telemetry(time=now_s, interval_s=interval_s or None, **readings)
 
-    def _plausible(self, readings: Mapping[str, float]) -> dict[str, float]:
-        """Those to act on. The rest are still reported, so that the controller raises the alarm."""
-        return {
-            name: value
-            for name, value in readings.items()
-            if (reading := self._readings.get(name)) and reading.low <= value <= reading.high
-        }
-
     def _follow(self, command: Command, meter_kw: float) -> float:
-        own_kw = self._plausible(self._driver.read()).get("power_kw")
+        own_kw = plausible(self._readings, self._driver.read()).get("power_kw")
         if own_kw is None:
             return command.power_kw
         gain = self._meter_gain
@@ -154,11 +147,8 @@ class Gateway:
         if held and setpoint.id == held.id:
             return "repeated"
         # A schedule that has run out, or dates from before our clock was set back, bars nothing.
-        if (
-            held
-            and setpoint.issued < held.issued <= now_s + CLOCK_TOLERANCE_S
-            and held.schedule[-1].until > now_s
-        ):
+        is_in_force = held and held.issued - CLOCK_TOLERANCE_S <= now_s < held.schedule[-1].until
+        if held and is_in_force and setpoint.issued < held.issued:
             return "older than the set-point in force"
         if setpoint.issued > now_s + CLOCK_TOLERANCE_S:
             return "issued in the future; check both clocks"

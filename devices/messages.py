@@ -155,9 +155,12 @@ class Stored(Message):
     """Each message's `time`, since a broker that was killed can leave a hole before `until`."""
 
 
-class SeriesPoint(Message):
+class Period(Message):
     start: Instant = Field(validation_alias="from", serialization_alias="from")
     until: Instant
+
+
+class SeriesPoint(Period):
     value: Value
 
     @model_validator(mode="after")
@@ -234,9 +237,7 @@ class PlanSummary(Message):
     """Each device's expected power at those times. A very large site gets only the first few."""
 
 
-class PricePeriod(Message):
-    start: Instant = Field(validation_alias="from", serialization_alias="from")
-    until: Instant
+class PricePeriod(Period):
     price: Value
     """Per kWh."""
     committed_kw: Value | None = None

@@ -64,13 +64,8 @@ class Station:
         }
         if meter_id:
             self._handlers[topics.device(check_identifier(meter_id), "telemetry")] = self._on_meter
-        self.link = Link(
-            broker,
-            f"{site_id}:gateway:{device_id}",
-            list(self._handlers),
-            self._on_message,
-            status_topic=topics.device(device_id, "status"),
-        )
+        name, status = f"{site_id}:gateway:{device_id}", topics.device(device_id, "status")
+        self.link = Link(broker, name, list(self._handlers), self._on_message, status_topic=status)
 
     @property
     def unconfirmed(self) -> int:

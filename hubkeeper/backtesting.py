@@ -1,6 +1,5 @@
 """A backtest from what a user gives: a site, perhaps a file, and perhaps a period."""
 
-import os
 import time
 from collections import Counter
 from pathlib import Path
@@ -10,6 +9,7 @@ from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
 from controller.solver.progress import Progress
 from devices.errors import InputError
+from devices.fields import FilePath
 from devices.instants import HOUR_S
 from hubkeeper.output.files import check_report, check_steps, write_file, write_report
 from hubkeeper.times import Time, parse_time
@@ -21,19 +21,19 @@ _DEFAULT_DAYS = 7
 
 def backtest(
     site: Site,
-    series: str | os.PathLike[str] | None = None,
+    series: FilePath | None = None,
     *,
     start: Time | None = None,
     end: Time | None = None,
     progress: Progress = lambda *_: None,
-    report: str | os.PathLike[str] | None = None,
+    report: FilePath | None = None,
     second_process: bool = False,
-    steps: str | os.PathLike[str] | None = None,
+    steps: FilePath | None = None,
 ) -> dict[str, Any]:
     """Run the closed loop, and return what `hubkeeper backtest --json` prints.
 
     `progress` is told the part that is running, the steps done, and the steps in all. With
-    `second_process`, a long period's yardsticks are measured meanwhile; as with any use of
+    `second_process`, a long period's baselines are measured meanwhile; as with any use of
     multiprocessing, the calling script then needs `if __name__ == "__main__"`.
     """
     page_path = None if report is None else check_report(Path(report))
@@ -64,9 +64,7 @@ def _steps_csv(run: Backtest, site: Site) -> str:
     return "\n".join(lines) + "\n"
 
 
-def make_world(
-    site: Site, series: str | os.PathLike[str] | None
-) -> tuple[World, tuple[float, float] | None]:
+def make_world(site: Site, series: FilePath | None) -> tuple[World, tuple[float, float] | None]:
     """The world, and the period that the series file covers."""
     told = read_named_files(site)
     if series is None:
@@ -97,7 +95,7 @@ def choose_period(
 
 
 def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
-    site, violations = world.site, result.violations["controller"]
+    site, violations = world.site, result.courses["controller"].violations
     warnings = [
         f"The series file lacks {gap_s / HOUR_S:.4g} h of {name}; they were made up."
         for name, gap_s in world.gaps_s(result.start_s, result.end_s).items()
@@ -117,7 +115,9 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
         "currency": site.currency,
         "captured": result.captured,
         "violations": len(violations),
-        "yardstick_violations": {name: len(result.violations[name]) for name in ("rule", "idle")},
+        "yardstick_violations": {
+            name: len(result.courses[name].violations) for name in ("rule", "idle")
+        },
         "warnings": warnings,
         "remarks": [],
     } | result.additions

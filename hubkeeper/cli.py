@@ -9,41 +9,13 @@ from typing import Annotated
 import typer
 
 from devices.errors import HubkeeperError, InputError
-from hubkeeper.commands import (
-    acl,
-    backtest,
-    backup,
-    check,
-    demo,
-    doctor,
-    gateway,
-    import_,
-    init,
-    plan,
-    run,
-    secrets,
-    settle,
-    simulate,
-    sweep,
-)
+from hubkeeper.commands import records, services, sites, studies
 
-COMMANDS: dict[str, Callable[..., None]] = {
-    "acl": acl.command,
-    "backtest": backtest.command,
-    "backup": backup.command,
-    "check": check.command,
-    "demo": demo.command,
-    "doctor": doctor.command,
-    "gateway": gateway.command,
-    "import": import_.command,
-    "init": init.command,
-    "plan": plan.command,
-    "run": run.command,
-    "secrets": secrets.command,
-    "settle": settle.command,
-    "simulate": simulate.command,
-    "sweep": sweep.command,
-}
+COMMANDS: tuple[Callable[..., None], ...] = (
+    *(services.demo, sites.init, sites.check, studies.plan, studies.backtest, studies.sweep),
+    *(records.import_, sites.doctor, services.run, services.gateway, services.simulate),
+    *(records.settle, sites.backup, sites.acl, sites.secrets),
+)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -71,8 +43,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for name, command in COMMANDS.items():
-        app.command(name)(command)
+    for command in COMMANDS:
+        app.command(command.__name__.rstrip("_"))(command)
     return app
 
 

@@ -1,6 +1,5 @@
 """The wind and PV that a plan leaves unused: as expected, and in a given extreme scenario."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from controller.model.problem import Problem
 from controller.series.files import read_for_site
 from controller.strategies.dispatch import Planner
 from devices.errors import InputError
+from devices.fields import FilePath
 
 
 def curtailed_kwh(plan: Plan) -> dict[str, float]:
@@ -25,12 +25,12 @@ def curtailed_kwh(plan: Plan) -> dict[str, float]:
     }
 
 
-def read_extreme(problem: Problem, path: str | os.PathLike[str]) -> Scenarios:
+def read_extreme(problem: Problem, path: FilePath) -> Scenarios:
     """One scenario: the file's values where it has any, and elsewhere the scenarios' mean."""
     site, horizon, scenarios = problem.site, problem.horizon, problem.scenarios
     if site.strategy == "pricing":
         raise InputError("--extreme cannot be used under the pricing strategy")
-    edges_s = np.append(horizon.starts_s, horizon.ends_s[-1])
+    edges_s = horizon.edges_s
     columns = read_for_site(site, Path(path)).columns
     given = {name: samples.means(edges_s)[0] for name, samples in columns.items()}
     if all(np.isnan(values).all() for values in given.values()):

@@ -1,6 +1,5 @@
 """Reads a site file, and holds it to the checks of every layer."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from controller.strategies.bidding import checks as bidding
 from controller.strategies.cooperative import checks as cooperative
 from controller.strategies.jobs import checks as jobs
 from controller.strategies.pricing import checks as pricing
+from devices.fields import FilePath
 from simulator.fault_file import faults_file_fits
 
 CHECKS: tuple[Check, ...] = (
@@ -26,7 +26,7 @@ CHECKS: tuple[Check, ...] = (
 CHECKS += (*general.CHECKS, *bidding.CHECKS, *pricing.CHECKS, *forecast.CHECKS)
 
 
-def load_site(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Site:
+def load_site(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Site:
     """Read a site file, or the `site.yaml` in a folder.
 
     `overrides` maps dotted keys to values, as `--set` does; None removes a key.

@@ -14,67 +14,47 @@ if TYPE_CHECKING:
     from controller.site.model import Site
 
 
+def option(metavar: str, text: str, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **limits)
+
+
 Example = Annotated[
     str, typer.Argument(metavar="EXAMPLE", help=f"One of: {', '.join(example_names())}.")
 ]
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file, or its folder.")]
 Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the site file."),
+    list[str] | None, option("KEY=VALUE", "Override a key of the site file.", "--set")
 ]
 SeriesPath = Annotated[
-    Path | None,
-    typer.Option("--series", metavar="CSV", help="A file with columns named after the series."),
+    Path | None, option("CSV", "A file with columns named after the series.", "--series")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 ReportPath = Annotated[
-    Path | None,
-    typer.Option(
-        "--report", metavar="HTML", callback=check_report, help="Also write a page with charts."
-    ),
+    Path | None, option("HTML", "Also write a page with charts.", "--report", callback=check_report)
 ]
 ModelPath = Annotated[
-    Path | None,
-    typer.Option("--model", metavar="LP", help="Also write the program that was solved."),
+    Path | None, option("LP", "Also write the program that was solved.", "--model")
 ]
-StepsPath = Annotated[
-    Path | None, typer.Option("--steps", metavar="CSV", help="Also write each step's true powers.")
-]
-Rule = Annotated[
-    str | None, typer.Option("--rule", metavar="RULE", help="How a community shares its cost.")
-]
+StepsPath = Annotated[Path | None, option("CSV", "Also write each step's true powers.", "--steps")]
+Rule = Annotated[str | None, option("RULE", "How a community shares its cost.", "--rule")]
 BrokerUrl = Annotated[
-    str | None,
-    typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of mqtt.broker."),
+    str | None, option("URL", "mqtt://HOST:PORT, in place of mqtt.broker.", "--broker")
 ]
-Hours = Annotated[
-    float | None,
-    typer.Option(metavar="N", min=0, help="Stop after this much simulated time."),
-]
+Hours = Annotated[float | None, option("N", "Stop after this much simulated time.", min=0)]
 At = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME", help="When the plan starts. Default: now, or the file's last day."
-    ),
+    str | None, option("TIME", "When the plan starts. Default: now, or the file's last day.")
 ]
 Certain = Annotated[bool, typer.Option("--certain", help="Plan on the forecast alone.")]
 ExtremePath = Annotated[
-    Path | None,
-    typer.Option(
-        "--extreme", metavar="CSV", help="Also report curtailment if the series went like this."
-    ),
+    Path | None, option("CSV", "Also report curtailment if the series went like this.", "--extreme")
 ]
-Start = Annotated[
-    str | None, typer.Option("--from", metavar="TIME", help="What lies before it is history only.")
-]
-End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Where to stop.")]
+Start = Annotated[str | None, option("TIME", "What lies before it is history only.", "--from")]
+End = Annotated[str | None, option("TIME", "Where to stop.", "--to")]
 Workers = Annotated[
-    int | None,
-    typer.Option("--workers", metavar="N", min=1, help="Share the work among N processes."),
+    int | None, option("N", "Share the work among N processes.", "--workers", min=1)
 ]
 Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Share the work on this Dask cluster."),
+    str | None, option("ADDRESS", "Share the work on this Dask cluster.", "--scheduler")
 ]
 
 

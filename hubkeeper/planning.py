@@ -1,6 +1,5 @@
 """One plan, outside the service."""
 
-import os
 import tempfile
 import time
 from contextlib import closing
@@ -27,6 +26,7 @@ from controller.solver.lp_file import write_lp
 from controller.strategies.planners import make_solver
 from controller.strategies.stages import make_stages
 from devices.errors import InputError
+from devices.fields import FilePath
 from devices.instants import DAY_S
 from hubkeeper.curtailment import read_extreme, with_curtailment
 from hubkeeper.output.files import check_model, check_report, write_file, write_report
@@ -37,13 +37,13 @@ _MODEL_GAP = 1e-4
 
 def plan(
     site: Site,
-    series: str | os.PathLike[str] | None = None,
+    series: FilePath | None = None,
     *,
     at: Time | None = None,
     certain: bool = False,
-    extreme: str | os.PathLike[str] | None = None,
-    report: str | os.PathLike[str] | None = None,
-    model: str | os.PathLike[str] | None = None,
+    extreme: FilePath | None = None,
+    report: FilePath | None = None,
+    model: FilePath | None = None,
 ) -> dict[str, Any]:
     """Make one plan, and return what `hubkeeper plan --json` prints."""
     page_path = None if report is None else check_report(Path(report))
@@ -74,7 +74,7 @@ def _write_model(path: Path, result: Plan, site: Site, warnings: list[str]) -> d
 
 
 def pose_problem(
-    site: Site, series: str | os.PathLike[str] | None, at: Time | None, certain: bool
+    site: Site, series: FilePath | None, at: Time | None, certain: bool
 ) -> tuple[Problem, list[str]]:
     """The problem, and warnings about what had to be estimated for it."""
     observations, timeline = Observations(site), site.timeline

@@ -1,18 +1,20 @@
-"""The controller in closed loop over a period, beside its yardsticks."""
+"""The controller in closed loop over a period, beside its baselines."""
 
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from controller.billing.documents import as_json
+from controller.billing.ledger import Ledger
+from controller.billing.settlement import settle
+from controller.series.samples import Samples
 from controller.site.model import Site
 from controller.solver.arrays import Floats
 from controller.solver.progress import Progress
 from controller.solver.workers import begin_aside
-from simulator.baselines import Baselines, measure_baselines, play
-from simulator.billing import bills, open_ledger
+from simulator.baselines import Baselines, Run, measure_baselines, play
 from simulator.closed_loop import ClosedLoop, Controller
-from simulator.plant.hub import Violation
 from simulator.step_means import StepMeans
 from simulator.world import World
 
@@ -27,11 +29,9 @@ class Backtest:
     steps: int
     costs: dict[str, float]
     """By `controller`, `rule`, `idle` and `foresight`."""
-    violations: dict[str, list[Violation]]
+    courses: dict[str, Run]
     """By `controller`, `rule` and `idle`."""
     fallbacks: int
-    running_costs: dict[str, list[float]]
-    """The cost so far at the end of each step, by `controller`, `rule` and `idle`."""
     additions: dict[str, Any]
     """What the actors add. Lines for people go under `remarks`."""
     readings: dict[str, dict[str, Floats]]
@@ -54,7 +54,7 @@ def run_backtest(
     keep_readings: bool = False,
     second_process: bool = False,
 ) -> Backtest:
-    """With `second_process`, the yardsticks of a long period are measured meanwhile."""
+    """With `second_process`, the baselines of a long period are measured meanwhile."""
     site, controller = world.site, Controller(world.site)
     steps = len(site.timeline.horizon(start_s, end_s))
     aside = None
@@ -71,16 +71,9 @@ def run_backtest(
     baselines = _awaited(aside, progress) or measure_baselines(world, start_s, end_s, progress)
     courses |= baselines.courses
     costs = {name: course.running_costs[-1] for name, course in courses.items()}
+    costs["foresight"] = baselines.foresight_cost
     return Backtest(
-        start_s,
-        end_s,
-        steps,
-        costs | {"foresight": baselines.foresight_cost},
-        {name: course.violations for name, course in courses.items()},
-        controller.fallbacks,
-        {name: course.running_costs for name, course in courses.items()},
-        additions,
-        readings,
+        start_s, end_s, steps, costs, courses, controller.fallbacks, additions, readings
     )
 
 
@@ -99,9 +92,36 @@ def _awaited(aside: Future[Baselines] | None, progress: Progress) -> Baselines |
     """None if there was no second process, or it died."""
     if aside is None:
         return None
-    progress("yardsticks", 0, 1)
+    progress("baselines", 0, 1)
     with suppress(BrokenExecutor):
         baselines = aside.result()
-        progress("yardsticks", 1, 1)
+        progress("baselines", 1, 1)
         return baselines
     return None
+
+
+def open_ledger(world: World, start_s: float, end_s: float) -> Ledger:
+    ledger, site = Ledger(world.site, start_s, end_s), world.site
+    starts_s, ends_s = ledger.steps.starts_s, ledger.steps.ends_s
+    for name, quantity in site.series_quantities.items():
+        if quantity in ("price", "other"):
+            values = world.means(name, starts_s, site.timeline.step_s)
+            ledger.series[name] = Samples(starts_s, ends_s, values)
+    return ledger
+
+
+def bills(loop: ClosedLoop) -> dict[str, Any]:
+    """The members', settled from the meters as `settle` would."""
+    if loop.ledger is None:
+        return {}
+    loop.read_meters()
+    result = as_json(settle(loop.ledger), loop.ledger)
+    *members, operator = result["statements"]
+    lines = (f"  {m['party']}: {m['bill']:z.2f} (alone {m['bill_alone']:z.2f})" for m in members)
+    profit = f"The operator's profit is {operator['profit']:z.2f}."
+    return {
+        "members": {m["party"]: {"alone": m["bill_alone"], "share": m["bill"]} for m in members},
+        "worst_excess": result["worst_excess"],
+        "operator": {"profit": operator["profit"]},
+        "remarks": ["The members' bills, from their meters:", *lines, *result["remarks"], profit],
+    }

@@ -10,7 +10,7 @@ from simulator.world import World
 
 
 @dataclass(frozen=True)
-class Course:
+class Run:
     running_costs: list[float]
     """The cost so far at the end of each step."""
     violations: list[Violation]
@@ -18,18 +18,18 @@ class Course:
 
 @dataclass(frozen=True)
 class Baselines:
-    courses: dict[str, Course]
+    courses: dict[str, Run]
     """By `rule` and `idle`."""
     foresight_cost: float
 
 
-def play(name: str, loop: ClosedLoop, end_s: float, progress: Progress) -> Course:
+def play(name: str, loop: ClosedLoop, end_s: float, progress: Progress) -> Run:
     plant, costs = loop.rig.plant, list[float]()
     steps = len(loop.site.timeline.horizon(loop.rig.now_s, end_s))
     for _ in loop.run(end_s):
         costs.append(plant.cost)
         progress(name, len(costs), steps)
-    return Course(costs, plant.violations)
+    return Run(costs, plant.violations)
 
 
 def measure_baselines(

@@ -5,13 +5,13 @@ from functools import partial
 
 from controller.billing.ledger import Ledger
 from controller.control.step import ControlStep, make_setpoint
-from controller.control.triggers import Triggers, plan_period
+from controller.control.triggers import Triggers
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.history.records import message_record
 from controller.site.model import Site
-from controller.strategies.decision import Decision
 from controller.strategies.planners import make_solver
+from controller.strategies.stage import Decision
 from devices.messages import Message, Setpoint, Telemetry
 from simulator.actors import make_actors
 from simulator.feed import OutsideFeed
@@ -96,7 +96,7 @@ class ClosedLoop:
                 self.rig.faults.carry(name, partial(self._read, name, telemetry))
 
     def _control(self, policy: Policy, incoming: list[tuple[str, Message]], now_s: float) -> None:
-        triggers, period = self._triggers, plan_period(self.site, now_s)
+        triggers, period = self._triggers, self.site.plan_period(now_s)
         state = policy.state if isinstance(policy, Controller) else State()
         is_due = self._inform(incoming, now_s) or period != self._period
         if not (is_due or triggers.changes(triggers.troubles(state, now_s))):

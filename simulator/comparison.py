@@ -7,19 +7,19 @@ deliver what they really delivered, so demand needs no meters of its own.
 import math
 import threading
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from controller.billing.savings import Savings, savings_record
 from controller.estimation.observations import Observations
-from controller.forecast.typical import typical_values
-from controller.history.levels import level_at
+from controller.forecast.typical import told_or_typical
+from controller.history.restore import level_at
 from controller.history.store import StorageError
 from controller.model.problem import Problem
 from controller.model.terminal_value import terminal_value
 from controller.service.tasks.base import BackgroundTask
 from controller.site.model import Site
-from controller.site.timetables import profile_values
 from devices.capabilities import HasTariff, StoresEnergy
 from devices.fields import CARRIERS
 from devices.instants import HOUR_S
@@ -139,17 +139,15 @@ def step_readings(observations: Observations, twin: Site, step: int) -> Readings
 
 
 def step_conditions(observations: Observations, readings: Readings, step: int) -> Conditions:
-    site, timeline = observations.site, observations.site.timeline
-    starts_s = timeline.starts_of(np.array([step]))
+    site, told = (
+        observations.site,
+        partial(observations.history, first_step=step, now_step=step + 1),
+    )
+    starts_s = site.timeline.starts_of(np.array([step]))
     conditions: Conditions = {name: {"power_kw": 0.0} for name in _DEMANDS.values()}
     for path, profile in site.profiles.items():
         if path[0] == "devices" and path[1] in readings:
-            series = {}
-            if name := profile.series:
-                series[name] = observations.history(name, step, step + 1)
-                if np.isnan(series[name][0]):
-                    series[name] = typical_values(site, name, starts_s, timeline.step_s)
-            value = float(profile_values(profile, series, timeline, starts_s)[0])
+            value = float(told_or_typical(site, profile, starts_s, told)[0])
             conditions.setdefault(path[1], {})[".".join(path[2:])] = value
     for name, values in readings.items():
         for carrier, flow_kw in site.devices[name].flows_kw(values).items():

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.control.triggers import plan_period
 from controller.series.files import named_files
 from controller.series.samples import Samples
 from controller.site.checks.base import suggestion
 from devices.errors import InputError
 from devices.instants import HOUR_S, MINUTE_S
+from devices.kinds.base import plausible
 from devices.messages import (
     Clock,
     Payload,
@@ -155,7 +155,7 @@ class LiveSimulator:
 
     def _announce(self, last_period: int | None) -> int:
         """Publish the time. Where a plan is due, hold the plant until its set-points are in."""
-        period = plan_period(self._site, self.rig.now_s)
+        period = self._site.plan_period(self.rig.now_s)
         if not self._own_clock:
             return period
         # Each device has its own connection, so the clock could overtake the readings.
@@ -225,9 +225,4 @@ class LiveSimulator:
     def _mirror(self, name: str, telemetry: Telemetry) -> None:
         """What real hardware does enters the simulated balances."""
         device = self.rig.plant.devices[name]
-        device.readings = {
-            key: float(value)
-            for key, reading in device.kind.readings().items()
-            if isinstance(value := telemetry.readings.get(key), int | float)
-            and reading.low <= value <= reading.high
-        }
+        device.readings = plausible(device.kind.readings(), telemetry.readings)

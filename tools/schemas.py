@@ -4,17 +4,15 @@ import json
 
 from pydantic.alias_generators import to_snake
 
-from devices import bids, commitments, jobs, messages
+from devices import messages, trading
 from devices.messages import Message
-
-_MODULES = (messages, bids, commitments, jobs)
 
 
 def schema_files() -> dict[str, str]:
     """By file name."""
     return {
         f"{to_snake(shape.__name__)}.json": json.dumps(_schema(shape), indent=2) + "\n"
-        for module in _MODULES
+        for module in (messages, trading)
         for shape in vars(module).values()
         if isinstance(shape, type) and issubclass(shape, Message) and shape.topics
     }

@@ -49,13 +49,11 @@ class CommunityFlows:
             ("grid", "Electricity from the grid"): lack_kw * grid,
             ("given", "Electricity that you gave"): spare_kw,
         }
-        return [
-            [
-                Line(f"energy_{item}", text, float(kw[m] @ hours))
-                for (item, text), kw in columns.items()
-            ]
-            for m in range(len(lack_kw))
-        ]
+        energies_kwh = {
+            (f"energy_{item}", text): kw @ hours for (item, text), kw in columns.items()
+        }
+        members = range(len(lack_kw))
+        return [[Line(*key, float(kwh[m])) for key, kwh in energies_kwh.items()] for m in members]
 
 
 def community_flows(ledger: Ledger, owners: Ownership) -> CommunityFlows:

@@ -16,9 +16,8 @@ from controller.billing.silent_meters import infer_silent_meters
 from controller.billing.statement import Line, Settlement, Span, Statement, apportion, cents
 from controller.billing.tariff import Tariff
 from controller.solver.arrays import Floats
-from controller.strategies.cooperative.allocation.core import Excess, worst_excess
+from controller.strategies.cooperative.allocation.core import Excess, stability, worst_excess
 from controller.strategies.cooperative.allocation.rules import Split, split
-from controller.strategies.cooperative.allocation.wording import stability
 from controller.strategies.cooperative.ownership import Ownership, ownership
 from devices.fields import CARRIERS
 
@@ -138,11 +137,8 @@ def _common_costs(ledger: Ledger, owners: Ownership, connection: str) -> list[Ch
         ("common_networks", "Heat and cooling from outside networks", costs.connections),
         ("storage_lease", "Storage lease and wear", costs.lease + costs.wear),
     )
-    return [
-        Charge(item, text, apportion(owners.shares * amount, amount))
-        for item, text, amount in items
-        if amount
-    ]
+    due = (each for each in items if each[2])
+    return [Charge(item, text, apportion(owners.shares * cost, cost)) for item, text, cost in due]
 
 
 def _operator(ledger: Ledger, owners: Ownership, charges: list[Charge]) -> list[Line]:
@@ -159,8 +155,5 @@ def _concerning(
     estimated: dict[str, list[Span]], owners: Ownership, place: int
 ) -> dict[str, list[Span]]:
     """A member is told of its own estimates and of the common ones, but not of its neighbours'."""
-    return {
-        name: spans
-        for name, spans in estimated.items()
-        if owners.member_of.get(name, place) == place
-    }
+    names = (name for name in estimated if owners.member_of.get(name, place) == place)
+    return {name: estimated[name] for name in names}

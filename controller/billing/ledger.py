@@ -8,12 +8,11 @@ import numpy as np
 from controller.billing.statement import Span
 from controller.estimation.observations import StepShare
 from controller.estimation.record import Record
-from controller.forecast.typical import typical_values
+from controller.forecast.typical import told_or_typical
 from controller.history.restore import series_messages
 from controller.history.store import History
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.site.model import Site
-from controller.site.timetables import profile_values
 from controller.solver.arrays import Flags, Floats
 from controller.strategies.pricing.book import RETAIL
 from devices.capabilities import TradesAhead
@@ -147,16 +146,12 @@ class Ledger:
 
     def estimated(self) -> dict[str, list[Span]]:
         """For each device and series that was asked for, the spans that rest on an estimate."""
-        edges_s = self._edges_s
+        edges_s = self.steps.edges_s
         changes = {
             name: edges_s[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
             for name, flags in sorted(self._estimated.items())
         }
         return {name: list(zip(t[::2], t[1::2], strict=True)) for name, t in changes.items() if t}
-
-    @property
-    def _edges_s(self) -> Floats:
-        return np.append(self.steps.starts_s, self.steps.ends_s[-1])
 
     def _summed(self, device: str, name: str) -> Floats:
         return self._sums.get((device, name), np.zeros((2, len(self.steps) + 1)))
@@ -175,15 +170,10 @@ class Ledger:
         return np.asarray(by_slot[slots])
 
     def _told(self, series: str) -> Floats:
-        return self.series.get(series, NO_SAMPLES).means(self._edges_s)[0]
+        return self.series.get(series, NO_SAMPLES).means(self.steps.edges_s)[0]
 
     def _expected(self, profile: Profile) -> Floats:
-        starts_s, timeline, series = self.steps.starts_s, self.site.timeline, {}
-        if name := profile.series:
-            told = self._told(name)
-            typical = typical_values(self.site, name, starts_s, timeline.step_s)
-            series[name] = np.where(np.isnan(told), typical, told)
-        return profile_values(profile, series, timeline, starts_s)
+        return told_or_typical(self.site, profile, self.steps.starts_s, self._told)
 
     def _mark(self, name: str, flags: Flags) -> None:
         self._estimated[name] = self._estimated.get(name, False) | flags

@@ -61,15 +61,11 @@ def _takings(statements: Iterable[list[Line]]) -> list[Line]:
     by_item = defaultdict[str, list[Line]](list)
     for line in chain.from_iterable(statements):
         by_item[line.item].append(line)
-    return [
-        Line(
-            item,
-            f"From customers: {lines[0].text.lower()}",
-            sum(line.energy_kwh or 0.0 for line in lines),
-            sum(line.cents or 0 for line in lines),
-        )
-        for item, lines in by_item.items()
-    ]
+    takings = []
+    for item, lines in by_item.items():
+        totals = sum(x.energy_kwh or 0.0 for x in lines), sum(x.cents or 0 for x in lines)
+        takings.append(Line(item, f"From customers: {lines[0].text.lower()}", *totals))
+    return takings
 
 
 def _lines(

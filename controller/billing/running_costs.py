@@ -11,8 +11,8 @@ from controller.billing.statement import Line, cents
 from controller.billing.tariff import Tariff
 from controller.model.positions import Book
 from controller.solver.arrays import Floats
-from devices.bids import Bids
 from devices.capabilities import BurnsFuel, HasDemand, HasTariff, IsCommitted, TradesAhead, Wears
+from devices.trading import Bids
 
 # Less than this share of a reading is the meter's error.
 _METER_ERROR = 0.02

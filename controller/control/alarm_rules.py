@@ -104,8 +104,5 @@ def estimate_alarms(forecast: Forecast, problem: Problem) -> Iterator[Alarm]:
             yield Alarm(code="estimated", subject=name, message=message, since=starts_s[0])
 
 
-def concession_alarms(plan: Plan, now_s: float) -> Iterator[Alarm]:
-    for concession in plan.concessions:
-        if concession.probability >= _ALARMING_PROBABILITY:
-            subject, code, message = concession.subject, concession.code, concession.message
-            yield Alarm(code=code, subject=subject, message=message, since=now_s)
+def concession_alarms(plan: Plan, now_s: float) -> list[Alarm]:
+    return [c.alarm(now_s) for c in plan.concessions if c.probability >= _ALARMING_PROBABILITY]

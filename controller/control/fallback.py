@@ -14,7 +14,7 @@ from controller.model.assets.base import Asset
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.timeline import Horizon
-from controller.strategies.decision import Situation, Solver
+from controller.strategies.stage import Situation, Solver
 from devices.capabilities import IsCommitted
 from devices.gateway import excess
 from devices.instants import HOUR_S
@@ -45,7 +45,7 @@ def plan_or_fall_back(
     except Exception as error:
         cause = cause_of(error)
     else:
-        alarms = list(concession_alarms(plan, now_s))
+        alarms = concession_alarms(plan, now_s)
         if plan.status != "optimal":
             doubt = f"{abs(plan.objective - plan.bound):.2f} {problem.site.currency}"
             text = f"The solver's best plan so far is in use; it may be {doubt} from the best"

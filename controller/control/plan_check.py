@@ -10,7 +10,7 @@ from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.solver.arrays import Flags, Floats
-from controller.strategies.decision import Solver
+from controller.strategies.stage import Solver
 from devices.capabilities import HasTariff, HasTemperature, IsCommitted, StoresEnergy, UsesWeather
 from devices.errors import HubkeeperError
 from devices.instants import HOUR_S

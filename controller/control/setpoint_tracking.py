@@ -19,11 +19,8 @@ _LEVEL_MARGIN = 0.03
 def suspensions(state: State, observations: Observations, now_s: float) -> dict[str, float]:
     """The devices to plan without, each with the time when it was found out."""
     site = observations.site
-    held = {
-        name: since_s
-        for name, since_s in state.suspended.items()
-        if name in site.devices and 0 <= now_s - since_s < SUSPENSION_S
-    }
+    recent = (name for name, at_s in state.suspended.items() if 0 <= now_s - at_s < SUSPENSION_S)
+    held = {name: state.suspended[name] for name in recent if name in site.devices}
     commanded = state.setpoints if site.control.mode == "live" else {}
     straying = (
         name for name, each in commanded.items() if _strays(name, each, observations, now_s)

@@ -23,8 +23,7 @@ from controller.model.assets import make_assets
 from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.site.timeline import Horizon
-from controller.strategies.decision import Decision, Situation, Solver
-from controller.strategies.stage import Stage
+from controller.strategies.stage import Decision, Situation, Solver, Stage
 from controller.strategies.stages import make_stages
 from devices.instants import HOUR_S, to_iso
 from devices.messages import Alarm, Command, Entry, Setpoint
@@ -113,24 +112,12 @@ class ControlStep:
         for name in problem.dropped_out:
             safe_default = self._site.devices[name].safe_default()
             schedules[name] = [safe_default] * steps if safe_default else []
-        setpoints = {
-            name: make_setpoint(schedule, problem.horizon, now_s)
-            for name, schedule in schedules.items()
-            if schedule
-        }
+        setpoints = {n: make_setpoint(c, problem.horizon, now_s) for n, c in schedules.items() if c}
         if dispatch.plan:
             until_s = float(problem.horizon.ends_s[steps - 1])
             state = state.model_copy(update={"planned_until_s": until_s})
         alarms = situation.alarms + dispatch.alarms
-        return Decision(
-            to_iso(now_s),
-            situation,
-            state,
-            dispatch.plan,
-            setpoints,
-            alarms,
-            status=dispatch.status,
-        )
+        return Decision(situation, state, dispatch.plan, dispatch.status, setpoints, alarms)
 
 
 def _isolated_stage(

@@ -1,20 +1,13 @@
 """What calls for a new plan. The service and the backtest both ask here."""
 
-import math
 from collections.abc import Mapping
 
 from controller.control.setpoint_tracking import suspensions
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.series.samples import Samples
-from controller.site.model import Site
 from controller.strategies.stages import make_stages
 from devices.messages import Message
-
-
-def plan_period(site: Site, time_s: float) -> int:
-    """A number that changes whenever a scheduled plan is due."""
-    return math.floor((time_s - site.timeline.start_of(0)) / site.replan_s)
 
 
 class Triggers:

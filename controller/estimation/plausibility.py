@@ -31,12 +31,8 @@ def refusal(name: str, value: object, reading: Reading) -> str | None:
     if reading.low <= value <= reading.high:
         return None
     hint = ""
-    if (
-        name.endswith("_kw")
-        and value < 0
-        and -value <= reading.high
-        and reading.low > -reading.high / 10
-    ):
+    is_one_way = name.endswith("_kw") and reading.low > -reading.high / 10
+    if is_one_way and 0 < -value <= reading.high:
         hint = " (is its sign reversed?)"
     elif name.endswith("_kw") and reading.low <= value / 1000 <= reading.high:
         hint = " (is it in watts?)"

@@ -25,13 +25,8 @@ def _irradiance_w_m2(location: Location, tilt_deg: float, azimuth_deg: float, bl
     times = pd.to_datetime(seconds, unit="s", utc=True)
     sun = solarposition.ephemeris(times, location.latitude_deg, location.longitude_deg)
     sky = clearsky.simplified_solis(sun["apparent_elevation"])
-    plane = irradiance.get_total_irradiance(
-        tilt_deg,
-        azimuth_deg,
-        sun["apparent_zenith"],
-        sun["azimuth"],
-        *(sky[part] for part in ("dni", "ghi", "dhi")),
-    )
+    angles = tilt_deg, azimuth_deg, sun["apparent_zenith"], sun["azimuth"]
+    plane = irradiance.get_total_irradiance(*angles, sky["dni"], sky["ghi"], sky["dhi"])
     return np.asarray(np.nan_to_num(plane["poa_global"]), dtype=float).clip(min=0)
 
 
@@ -50,11 +45,8 @@ def _interpolated_w_m2(
     times_s = np.frombuffer(packed_s)
     blocks = range(int(times_s.min() // _BLOCK_S), int(times_s.max() // _BLOCK_S) + 1)
     curves = [_irradiance_w_m2(location, tilt_deg, azimuth_deg, block) for block in blocks]
-    curve = (
-        curves[0]
-        if len(curves) == 1
-        else np.concatenate([c[:-1] for c in curves] + [curves[-1][-1:]])
-    )
+    head, *later = curves  # Each block begins where the one before it ends.
+    curve = np.concatenate([head, *(each[1:] for each in later)]) if later else head
     position = (times_s - blocks[0] * _BLOCK_S) / _GRID_S
     below = position.astype(int)
     return np.asarray(curve[below] + (position - below) * (curve[below + 1] - curve[below]))

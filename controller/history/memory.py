@@ -24,7 +24,7 @@ class Snapshot(BaseModel):
     """The time of the step that left it."""
     state: State = State()
     retained: dict[str, str] = {}
-    """The routines' last payload on each topic."""
+    """The stages' last payload on each topic."""
 
 
 _SNAPSHOTS = TypeAdapter(list[Snapshot])

@@ -10,7 +10,7 @@ from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.series.samples import Samples
 from controller.solver.arrays import Floats
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from devices.capabilities import HasTariff
 from devices.instants import HOUR_S
 from devices.messages import Ack, Alarm, Message, Setpoint
@@ -38,7 +38,7 @@ def alarm_record(alarm: Alarm, is_open: bool, now_s: float) -> Record:
 
 
 def message_record(topic: str, message: Message, now_s: float) -> Record:
-    """A routine's message, in or out. Its checksum tells apart several of one instant."""
+    """A stage's message, in or out. Its checksum tells apart several of one instant."""
     payload = message.encode()
     return Record("message", {"topic": topic}, now_s, {"json": payload.decode()}, crc32(payload))
 

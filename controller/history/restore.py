@@ -1,5 +1,6 @@
 """Brings back what the controller had been told, from its history."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
@@ -7,12 +8,14 @@ from itertools import groupby
 import numpy as np
 
 from controller.estimation.observations import HISTORY_DAYS, MESSAGE_DAYS, Observations
-from controller.history.store import History
+from controller.history.store import History, StorageError
 from controller.series.samples import Samples
+from controller.site.model import Site
 from controller.strategies.stages import make_stages
-from devices.instants import CLOCK_TOLERANCE_S, DAY_S
+from devices.instants import CLOCK_TOLERANCE_S, DAY_S, MINUTE_S
 
 _SERIES_AHEAD_S = 366 * DAY_S
+_MESSAGES_TRIED = 100
 
 
 def restore_observations(history: History, observations: Observations, now_s: float) -> None:
@@ -48,3 +51,20 @@ def series_messages(
         rows = [(r.time_s, r.fields["duration_s"], r.fields["value"]) for r in message]
         starts_s, durations_s, values = np.array(sorted(rows), dtype=float).T
         yield name, Samples(starts_s, starts_s + durations_s, values)
+
+
+def level_at(history: History, site: Site, device: str, reading: str, time_s: float) -> float:
+    """The last reading that was still fresh at that time, or NaN. Levels have no step means."""
+    oldest_s = time_s - site.control.stale_minutes * MINUTE_S
+    # A device may send each reading in a message of its own.
+    for _ in range(_MESSAGES_TRIED):
+        try:
+            record = history.latest("telemetry", {"device": device}, time_s)
+        except StorageError:
+            break
+        if record is None or record.time_s < oldest_s:
+            break
+        if reading in record.fields:
+            return float(record.fields[reading])
+        time_s = record.time_s - 1e-4
+    return math.nan

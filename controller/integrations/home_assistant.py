@@ -9,7 +9,7 @@ from typing import Any
 from controller.billing.savings import Savings
 from controller.site.model import Site
 from controller.solver.arrays import Floats
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from devices.capabilities import HasTariff
 from devices.instants import to_iso
 from devices.messages import Alarm, Prices

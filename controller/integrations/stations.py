@@ -82,11 +82,8 @@ def run_stations(
         meter = meters.get(meter_id or "")
         heard_id = None if meter else meter_id
         file = (site.directory / site.history.file).parent / "backlog" / f"{name}.db"
-        stations.append(
-            Station(
-                gateway, broker, site.id, name, meter_id=heard_id, backlog_file=file, meter=meter
-            )
-        )
+        place = broker, site.id, name
+        stations.append(Station(gateway, *place, meter_id=heard_id, backlog_file=file, meter=meter))
     ending, settings = threading.Event(), site.connections
     with ThreadPoolExecutor(len(stations)) as pool:
         runs = [pool.submit(each.run, ending, report_s=settings.report_s) for each in stations]

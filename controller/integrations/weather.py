@@ -66,15 +66,9 @@ def _pv_kw(
     # The beam is taken as steady while the sun is up, which keeps the hours of dawn and dusk sane.
     height = np.cos(np.radians(zenith)).clip(min=0).reshape(-1, count).mean(axis=1).repeat(count)
     beam = (each["irradiance"] - each["diffuse"]).clip(min=0) / height.clip(min=0.05)
-    plane_w_m2 = irradiance.get_total_irradiance(
-        array.tilt_deg,
-        facing_deg(location, array),
-        zenith,
-        azimuth,
-        dni=beam * (zenith < 90),
-        ghi=each["irradiance"],
-        dhi=each["diffuse"],
-    )["poa_global"]
+    angles = array.tilt_deg, facing_deg(location, array), zenith, azimuth
+    light = {"dni": beam * (zenith < 90), "ghi": each["irradiance"], "dhi": each["diffuse"]}
+    plane_w_m2 = irradiance.get_total_irradiance(*angles, **light)["poa_global"]
     cell_c = temperature.faiman(plane_w_m2, each["temperature"], each["wind"])
     power_kw = pvsystem.pvwatts_dc(plane_w_m2, cell_c, array.capacity_kw, _POWER_PER_K)
     power_kw = np.clip(_SYSTEM_EFFICIENCY * power_kw, 0, array.capacity_kw)

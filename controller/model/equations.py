@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import FunctionType
 from typing import Any
@@ -82,6 +82,10 @@ class Equations:
         self.model.decisions[key] = DecisionVariable(variable, lower, upper, integer, timing)
         return variable
 
+    def binary(self, name: str, upper: Source, lower: float | Source = 0.0) -> Variable:
+        """A here-and-now choice between 0 and 1."""
+        return self.variable(name, lower, upper, integer=True, timing="here_and_now")
+
     def square(self, name: str, decision: Variable) -> Variable:
         """The square of a decision, for use wherever less is better: in a cost with a weight that
         is never negative, or on the small side of a constraint."""
@@ -120,6 +124,21 @@ class Equations:
         self.model.slacks.append(Slack((self.owner, name), text, tolerance))
         return slack
 
+    def slacks(
+        self,
+        name: str,
+        weight: Source,
+        text: str,
+        sides: str,
+        tolerance: float,
+        size: int | None = None,
+    ) -> Iterator[Variable]:
+        """For both sides of a soft constraint. `sides` has two words, for `{side}` in the text."""
+        for side in sides.split():
+            yield self.slack(
+                f"{name}_{side}", weight, text.replace("{side}", side), tolerance, size
+            )
+
     def exclude(self, one: Variable, other: Variable) -> None:
         """In no step may both be above zero. Binaries are added only where they are needed."""
         self.model.exclusive_pairs.append((one, other))
@@ -135,3 +154,8 @@ class Equations:
     def _energy_at(self, name: str, price_per_kwh: Source, power_kw: Indexed) -> Expression:
         per_kw = self.parameter(name, lambda p: np.multiply(price_per_kwh(p), p.horizon.hours))
         return total(per_kw[t] * each for t, each in enumerate(self._by_step(power_kw)))
+
+
+def per_kwh(weight: float) -> Source:
+    """The weight of a slack in kW."""
+    return lambda problem: weight * problem.horizon.hours

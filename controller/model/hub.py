@@ -1,7 +1,7 @@
 """The model of a whole site: its assets, joined by one balance for each bus."""
 
 from controller.model.assets import make_assets
-from controller.model.equations import Equations, HubModel
+from controller.model.equations import Equations, HubModel, per_kwh
 from controller.model.linearisation import Nonlinear
 from controller.site.model import Site
 from controller.solver.formulation import total, variables_in
@@ -48,16 +48,10 @@ def _release(model: HubModel, device: str) -> None:
 def _balance(equations: Equations, bus: Bus) -> None:
     """Both sides are soft, so that no state of the plant leaves it without a plan."""
     flows = equations.model.flows[bus].values()
-    unmet_kw = equations.slack(
-        "unmet",
-        lambda problem: problem.horizon.hours,
-        f"Demand for {bus} cannot be met {{when}}: up to {{amount}} kW are missing",
-    )
-    surplus_kw = equations.slack(
-        "surplus",
-        lambda problem: problem.horizon.hours,
-        f"Up to {{amount}} kW of {bus} have nowhere to go {{when}}",
-    )
+    missing = f"Demand for {bus} cannot be met {{when}}: up to {{amount}} kW are missing"
+    unmet_kw = equations.slack("unmet", per_kwh(1.0), missing)
+    stranded = f"Up to {{amount}} kW of {bus} have nowhere to go {{when}}"
+    surplus_kw = equations.slack("surplus", per_kwh(1.0), stranded)
     equations.constraint(
         "balance", lambda t: total(flow[t] for flow in flows) + unmet_kw[t] - surplus_kw[t] == 0
     )

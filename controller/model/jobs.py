@@ -75,19 +75,11 @@ def daily_jobs(
             earliest_s = timeline.at_local_time(start_s, job.earliest, days)
             deadline_s = timeline.at_local_time(start_s, job.deadline, days + job.overnight)
             length_s = job.hours_at(appliance.capacity_kw) * HOUR_S
-            if (
-                WEEKDAYS[int(timeline.weekdays(earliest_s))] in job.days
-                and earliest_s < end_s
-                and start_s + length_s <= deadline_s + 1e-6
-            ):
+            is_due = WEEKDAYS[int(timeline.weekdays(earliest_s))] in job.days
+            if is_due and earliest_s < end_s and start_s + length_s <= deadline_s + 1e-6:
                 date = timeline.local_text(earliest_s, "%Y-%m-%d")
-                yield Job(
-                    id=f"{name} {date}",
-                    earliest_s=earliest_s,
-                    deadline_s=deadline_s,
-                    length_s=length_s,
-                    is_simulated=job.simulated,
-                )
+                times_s = {"earliest_s": earliest_s, "deadline_s": deadline_s, "length_s": length_s}
+                yield Job(id=f"{name} {date}", is_simulated=job.simulated, **times_s)
 
 
 def with_daily(jobs: list[Job], daily: list[Job]) -> list[Job]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.site.timeline import Horizon
 from controller.solver.arrays import Floats
+from devices.messages import Alarm
 from devices.ports import Bus
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ class Concession:
     code: str
     message: str
     probability: float
+
+    def alarm(self, now_s: float) -> Alarm:
+        return Alarm(code=self.code, subject=self.subject, message=self.message, since=now_s)
 
 
 @dataclass(frozen=True)

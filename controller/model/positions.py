@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
-from devices.bids import Position
+from devices.trading import Position
 
 BOOK_NOTE = "market"
 

@@ -14,7 +14,7 @@ from controller.site.timeline import Horizon
 from controller.site.timetables import profile_values
 from controller.solver.arrays import Floats, Integers, median
 from controller.solver.formulation import Stochastics
-from devices.capabilities import HasTariff
+from devices.capabilities import BurnsFuel, HasTariff
 from devices.ports import Bus
 from devices.profiles import Profile, quantity_of
 
@@ -76,8 +76,16 @@ class Problem:
         return self._values[id(profile)][1]
 
     def expected(self, profile: Profile) -> Floats:
-        values = self.values(profile)
+        return self.mean(self.values(profile))
+
+    def mean(self, values: Floats) -> Floats:
+        """Over the scenarios."""
         return values if values.ndim == 1 else self.scenarios.probabilities @ values
+
+    def fuel_cost_per_kwh(self, name: str) -> Floats:
+        """For each kWh of a device's power, before any mark-up."""
+        burner = self.site.devices_of(BurnsFuel)[name]
+        return self.values(burner.fuel_price) / burner.fuel_kwh_per_unit / burner.fuel_efficiency
 
     @cached_property
     def local_days(self) -> Integers:

@@ -25,11 +25,10 @@ def _buying_price(problem: Problem, carrier: Carrier) -> float:
     if (connection := site.connection(carrier)) and connection[1].import_limit_kw != 0:
         return _median(problem, connection[1].import_price)
     prices = []
-    for device in (each for each in site.devices.values() if each.supplies()[:1] == (carrier,)):
-        if isinstance(device, BurnsFuel):
-            fuel_price = _median(problem, device.fuel_price) / device.fuel_kwh_per_unit
-            prices.append(fuel_price / device.fuel_efficiency)
-        elif drawn := [port for port in device.ports() if port.direction == "demand"]:
+    for name in (name for name, each in site.devices.items() if each.supplies()[:1] == (carrier,)):
+        if name in site.devices_of(BurnsFuel):
+            prices.append(median(problem.mean(problem.fuel_cost_per_kwh(name))))
+        elif drawn := [port for port in site.devices[name].ports() if port.direction == "demand"]:
             prices.append(sum(-port.gain * _buying_price(problem, port.carrier) for port in drawn))
     return min(prices, default=problem.usual_price)
 

@@ -6,15 +6,17 @@ Over a step of h hours that is k · (θ − θ_before) = B · (θ_outdoor − θ
 inertia k is C / h for an implicit Euler step, and B / (exp(B·h / C) − 1) for the exact solution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.equations import Equations, Indexed
+from controller.model.equations import Equations, Indexed, Source
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
-from controller.solver.formulation import Expression, Rule
+from controller.solver.formulation import Expression, Rule, Variable
+
+_COMFORT_TOLERANCE_K = 0.05
 
 
 class ThermalZone(NamedTuple):
@@ -55,9 +57,7 @@ class ThermalZone(NamedTuple):
         return (heat_kw - self.heat_kw(t, before_c, 0.0)) / hold_kw_per_k
 
 
-def exact_inertia_kw_per_k(
-    capacity_kwh_per_k: float, loss_kw_per_k: float, hours: Floats
-) -> Floats:
+def exact_inertia(capacity_kwh_per_k: float, loss_kw_per_k: float, hours: Floats) -> Floats:
     decay = -loss_kw_per_k * hours / capacity_kwh_per_k
     return np.asarray(-loss_kw_per_k * np.exp(decay) / np.expm1(decay))
 
@@ -78,6 +78,12 @@ def heat_balance(
         return hold[t] * temperature_c[t] - kept_kw - drift_kw[t] - heat_kw(t) == 0
 
     equations.constraint(name, balance)
+
+
+def discomfort_k(equations: Equations, name: str, room: str, weight: Source) -> Iterator[Variable]:
+    """The slacks for too cold, and for too warm."""
+    text = f"{room} is up to {{amount}} K too {{side}} {{when}}"
+    return equations.slacks(name, weight, text, "cold warm", _COMFORT_TOLERANCE_K)
 
 
 def band_at_ends_c(low_c: Floats, high_c: Floats) -> tuple[Floats, Floats]:

@@ -64,11 +64,7 @@ def _start(sheet: Sheet, named: str | None) -> tuple[int, int] | None:
     head, header, candidates = sheet.rows[:HEAD_ROWS], None, Counter[tuple[int, int]]()
     for number, row in enumerate(head):
         titles: list[str] = [] if header is None else _headers(sheet, header)
-        timed = [
-            column
-            for column, cell in enumerate(row)
-            if _is_time(cell, titles[column : column + 1], named)
-        ]
+        timed = [n for n, cell in enumerate(row) if _is_time(cell, titles[n : n + 1], named)]
         if not timed:
             header = number if len(row) > 1 and _is_header(row) else header
         elif header is not None and len(row) > 1:
@@ -117,9 +113,8 @@ def _cut(sheet: Sheet, header_row: int, time_column: int) -> Table:
         if not _is_header(row := sheet.rows[end]) and not has_word(" ".join(row), _TOTAL_WORDS):
             notes.append(f"Line {sheet.lines[end]} has no time, and is left out.")
     rows, lines = [], []
-    for row, line in zip(
-        sheet.rows[header_row + 1 : end], sheet.lines[header_row + 1 :], strict=False
-    ):
+    body = slice(header_row + 1, end)
+    for row, line in zip(sheet.rows[body], sheet.lines[body], strict=False):
         if time_of(row)[:1].isdigit() or not _is_aside(row, sheet.rows[header_row]):
             rows.append(row)
             lines.append(line)
@@ -133,11 +128,8 @@ def _cut(sheet: Sheet, header_row: int, time_column: int) -> Table:
 
 def _is_data(row: list[str], time: str) -> bool:
     """A damaged time still marks a row of the table, so that it is refused rather than lost."""
-    return (
-        is_date(time)
-        or is_serial(time)
-        or bool(len(row) > 1 and re.match(r"\d+[-./]\d+[-./]", time))
-    )
+    begins_with_date = len(row) > 1 and re.match(r"\d+[-./]\d+[-./]", time)
+    return is_date(time) or is_serial(time) or bool(begins_with_date)
 
 
 def _is_aside(row: list[str], header: list[str]) -> bool:

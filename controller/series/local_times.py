@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.series.ambiguity import UnreadableError, quoted
-from controller.series.row_progress import with_progress
 from controller.series.timestamps import Day, Timestamp, is_serial, midnight_s, parse_interval
 from controller.solver.arrays import Floats
+from controller.solver.progress import with_progress
 from devices.instants import DAY_S
 
 _ORDERS = ("day-first", "month-first", "year-first")

@@ -7,18 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.series import selection
 from controller.series.ambiguity import Advice, UnreadableError, as_flag, quoted
 from controller.series.columns import Column, ColumnReader
 from controller.series.layout import find_table
 from controller.series.samples import Samples
-from controller.series.selection import (
-    Wanted,
-    check_one_source,
-    find_column,
-    keep_rows,
-    source_named,
-    split_scenarios,
-)
 from controller.series.sheets import MAXIMUM_BYTES, read_sheets
 from controller.series.table import Table
 from controller.series.times import read_times
@@ -29,7 +22,7 @@ from devices.instants import HOUR_S
 
 @dataclass(frozen=True)
 class Request:
-    wanted: Sequence[Wanted]
+    wanted: Sequence[selection.Wanted]
     form: FileFormat = field(default_factory=FileFormat)
     zone: tzinfo | None = None
     """The clock of times that nothing else places."""
@@ -75,7 +68,7 @@ def read_series(content: bytes, source: str, request: Request) -> SeriesFile:
     try:
         form = request.form
         sheets = read_sheets(content, form.encoding)
-        table = keep_rows(find_table(sheets, form.sheet, form.time_column), form.where)
+        table = selection.keep_rows(find_table(sheets, form.sheet, form.time_column), form.where)
         notes = list(table.notes)
         found, scenarios = _read_table(table, request, notes)
     except UnreadableError as doubt:
@@ -88,16 +81,16 @@ def _read_table(
     table: Table, request: Request, notes: list[str]
 ) -> tuple[dict[str, Column], dict[str, list[Samples]]]:
     found: dict[str, Column] = {}
-    plain_columns: dict[Wanted, int] = {}
+    plain_columns: dict[selection.Wanted, int] = {}
     for wanted in request.wanted:
-        if wanted.header and (source := source_named(table, wanted.header)):
-            rows = keep_rows(table, source[0])
+        if wanted.header and (source := selection.source_named(table, wanted.header)):
+            rows = selection.keep_rows(table, source[0])
             found |= _read_columns(rows, {wanted: table.headers.index(source[1])}, request, notes)
-        elif (index := find_column(table, wanted)) is not None:
+        elif (index := selection.find_column(table, wanted)) is not None:
             plain_columns[wanted] = index
     if not plain_columns:
         return found, {}
-    if (tables := split_scenarios(table)) is None:
+    if (tables := selection.split_scenarios(table)) is None:
         return found | _read_columns(table, plain_columns, request, notes), {}
     parts = [_read_columns(each, plain_columns, request, notes) for each in tables]
     scenarios = {}
@@ -111,10 +104,10 @@ def _read_table(
 
 
 def _read_columns(
-    table: Table, indices: dict[Wanted, int], request: Request, notes: list[str]
+    table: Table, indices: dict[selection.Wanted, int], request: Request, notes: list[str]
 ) -> dict[str, Column]:
     times = read_times(table, request.form, request.zone, notes)
-    check_one_source(table, times, set(indices.values()))
+    selection.check_one_source(table, times, set(indices.values()))
     reader, found = ColumnReader(table, times, request.form, notes), {}
     for wanted, index in indices.items():
         if index in times.columns:

@@ -40,11 +40,8 @@ def record_lists(node: Any, path: str) -> Iterator[tuple[str, list[Record]]]:
         return
     if timed := {key: child for key, child in node.items() if _is_keyed_by_time(child)}:
         yield path, _by_time(timed)
-    columns = {
-        str(key): item
-        for key, item in node.items()
-        if isinstance(item, list) and item and not isinstance(item[0], dict | list)
-    }
+    lists = {str(key): item for key, item in node.items() if isinstance(item, list) and item}
+    columns = {key: item for key, item in lists.items() if not isinstance(item[0], dict | list)}
     if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
         rows = zip(*columns.values(), strict=True)
         yield path, [dict(zip(columns, row, strict=True)) for row in rows]

@@ -14,8 +14,8 @@ from typing import Any
 
 from controller.series.ambiguity import UnreadableError
 from controller.series.records import parse_json, record_lists
-from controller.series.row_progress import with_progress
 from controller.series.timestamps import is_timestamp
+from controller.solver.progress import with_progress
 
 MAXIMUM_BYTES = 64_000_000
 MAXIMUM_CELLS = 10_000_000

@@ -8,9 +8,9 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from controller.series.columns import Column
-from controller.series.row_progress import with_progress
 from controller.series.samples import Samples
 from controller.solver.arrays import Floats
+from controller.solver.progress import with_progress
 from devices.errors import InputError
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
 from devices.units import dimension_of

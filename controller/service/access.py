@@ -55,7 +55,7 @@ def mosquitto_acl(site: Site) -> str:
 
 
 def _party(topic: str) -> str:
-    """A routine's topic is one customer's or member's, or else the trader's."""
+    """A stage's topic is one customer's or member's, or else the trader's."""
     party = topic.partition("/")[2]
     return f"customer.{party}" if party else "trader"
 

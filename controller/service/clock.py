@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from controller.control.triggers import plan_period
 from controller.site.model import Site
 from devices.instants import CLOCK_TOLERANCE_S, HOUR_S, MINUTE_S
 
@@ -147,5 +146,5 @@ class SimulatedClock(ServiceClock):
 
     def set(self, time_s: float) -> None:
         before_s, self._now_s = self._now_s, time_s
-        if before_s is None or plan_period(self._site, before_s) != plan_period(self._site, time_s):
+        if before_s is None or self._site.plan_period(before_s) != self._site.plan_period(time_s):
             self._on_due()

@@ -15,7 +15,7 @@ from controller.history.store import StorageError
 from controller.service.runtime import Runtime
 from controller.service.scheduler import Scheduler
 from controller.service.solver_process import PlannerProcess
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from devices.messages import Alarm
 
 _log = logging.getLogger(__name__)
@@ -84,11 +84,8 @@ class Planning:
     def _unanswered(self, troubles: dict[str, str]) -> dict[str, str]:
         setpoints = self.decision.setpoints if self.decision and not self._shadow else {}
         answered = self._runtime.inbox.reader.acknowledged
-        return {
-            name: f"{name} has not acknowledged its set-point."
-            for name, setpoint in setpoints.items()
-            if name not in troubles and answered.get(name) != setpoint.id
-        }
+        silent = (n for n, each in setpoints.items() if answered.get(n) != each.id)
+        return {n: f"{n} has not acknowledged its set-point." for n in silent if n not in troubles}
 
     def _step(self, step: ControlStep, reason: str, stop: threading.Event) -> None:
         runtime = self._runtime

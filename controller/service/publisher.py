@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterable, Mapping
 
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from devices.messages import Alarm, Alarms, Message, PlanSummary, Receipt, Stored
 from devices.mqtt import Link
 from devices.topics import Topics

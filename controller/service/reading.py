@@ -19,19 +19,9 @@ from controller.series.files import check_plausible
 from controller.series.samples import Samples
 from controller.service.clock import ServiceClock, SimulatedClock
 from controller.strategies.stages import make_stages
+from devices import messages
 from devices.errors import InputError
 from devices.instants import DAY_S
-from devices.messages import (
-    Ack,
-    Alarm,
-    Clock,
-    Payload,
-    Receipt,
-    SeriesUpdate,
-    Status,
-    Telemetry,
-    decode,
-)
 from devices.topics import Topics
 
 
@@ -52,9 +42,9 @@ class Intake:
     records: list[Record] = field(default_factory=list)
     stored: dict[str, list[float]] = field(default_factory=dict)
     """For each device, the times of the telemetry that is now on disk."""
-    receipts: list[tuple[str, Receipt]] = field(default_factory=list)
+    receipts: list[tuple[str, messages.Receipt]] = field(default_factory=list)
     """The answers to series, jobs and commitments, each with the topic that it answers."""
-    alarms: dict[str, list[Alarm]] = field(default_factory=dict)
+    alarms: dict[str, list[messages.Alarm]] = field(default_factory=dict)
     """For each device that answered a set-point, what is wrong with that."""
     news: list[str] = field(default_factory=list)
     """What calls for a new plan."""
@@ -77,7 +67,7 @@ class Reader:
         self._history = history
         self._clock = clock
         topics = Topics(self._site.id)
-        self._device_handlers: dict[str, Callable[[str, Payload, Intake], None]] = {
+        self._device_handlers: dict[str, Callable[[str, messages.Payload, Intake], None]] = {
             "telemetry": self._on_telemetry,
             "ack": self._on_ack,
             "status": self._on_status,
@@ -99,7 +89,7 @@ class Reader:
                 return name in self._site.series_quantities
         return levels == ["clock"] or "/".join(levels) in self._shapes
 
-    def read(self, levels: list[str], payload: Payload, intake: Intake) -> None:
+    def read(self, levels: list[str], payload: messages.Payload, intake: Intake) -> None:
         if not self.is_known(levels):
             if levels[-1:] != ["status"]:  # The broker retains those of devices long removed.
                 raise InputError("the site file has no such device, series or party")
@@ -108,18 +98,18 @@ class Reader:
         elif levels[0] == "series":
             self._on_series(levels[1], payload, intake)
         elif levels == ["clock"]:
-            intake.clock_s = decode(Clock, payload).time
+            intake.clock_s = messages.decode(messages.Clock, payload).time
         else:
             self._on_stage_message("/".join(levels), payload, intake)
 
-    def _on_stage_message(self, topic: str, payload: Payload, intake: Intake) -> None:
-        message, now_s = decode(self._shapes[topic], payload), self._clock.stamp_s()
+    def _on_stage_message(self, topic: str, payload: messages.Payload, intake: Intake) -> None:
+        message, now_s = messages.decode(self._shapes[topic], payload), self._clock.stamp_s()
         if (news := self.triggers.on_message(topic, message, now_s)) is not None:
             intake.records.append(message_record(topic, message, now_s))
             intake.news += news
 
-    def _on_telemetry(self, device: str, payload: Payload, intake: Intake) -> None:
-        telemetry = decode(Telemetry, payload)
+    def _on_telemetry(self, device: str, payload: messages.Payload, intake: Intake) -> None:
+        telemetry = messages.decode(messages.Telemetry, payload)
         self._clock.witness(telemetry.time)
         now_s, keep_days = self._clock.now_s() or 0.0, self._site.history.keep_days
         # Not confirmed: the clock that is wrong may be ours.
@@ -146,8 +136,8 @@ class Reader:
         except StorageError:
             return False  # It cannot be stored either, and so is not confirmed.
 
-    def _on_ack(self, device: str, payload: Payload, intake: Intake) -> None:
-        ack = decode(Ack, payload)
+    def _on_ack(self, device: str, payload: messages.Payload, intake: Intake) -> None:
+        ack = messages.decode(messages.Ack, payload)
         is_repeat = self.acknowledged.get(device) == ack.id or ack.reason == "repeated"
         self.acknowledged[device] = ack.id
         if is_repeat:
@@ -155,17 +145,22 @@ class Reader:
         self._counts[f"setpoints_{ack.result}"] += 1
         intake.records.append(ack_record(device, ack))
         text = f"{device} {ack.result} its set-point: {ack.reason or 'it gave no reason'}."
-        alarm = Alarm(code="setpoint", subject=device, message=text, since=self._clock.stamp_s())
+        alarm = messages.Alarm(
+            code="setpoint", subject=device, message=text, since=self._clock.stamp_s()
+        )
         intake.alarms[f"devices/{device}/ack"] = [] if ack.result == "accepted" else [alarm]
 
-    def _on_status(self, device: str, payload: Payload, _: Intake) -> None:
-        if payload and decode(Status, payload).status == "offline":
+    def _on_status(self, device: str, payload: messages.Payload, _: Intake) -> None:
+        if payload and messages.decode(messages.Status, payload).status == "offline":
             self._observations.offline.add(device)
         else:
             self._observations.offline.discard(device)
 
-    def _on_series(self, name: str, payload: Payload, intake: Intake) -> None:
-        points = {(p.start, p.until, p.value) for p in decode(SeriesUpdate, payload).values}
+    def _on_series(self, name: str, payload: messages.Payload, intake: Intake) -> None:
+        points = {
+            (p.start, p.until, p.value)
+            for p in messages.decode(messages.SeriesUpdate, payload).values
+        }
         samples = Samples(*np.array(sorted(points)).T)
         if len(clashes := np.flatnonzero(samples.starts_s[1:] < samples.ends_s[:-1])):
             when = self._site.timeline.local_iso(samples.starts_s[clashes[0] + 1])

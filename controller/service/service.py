@@ -25,7 +25,7 @@ from controller.service.runtime import Runtime
 from controller.service.solver_process import PlannerProcess
 from controller.service.threads import Task, Threads
 from controller.site.model import Site
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from devices.errors import HubkeeperError
 from devices.instants import DAY_S
 from devices.mqtt import Broker
@@ -99,10 +99,8 @@ class Service(Runtime):
         if busy_since is not None and moment - busy_since > patience_s:
             return f"a plan has been under way for {moment - busy_since:.0f} s"
         idle_s = moment - self.planning.published
-        if (
-            not isinstance(self.clock, SimulatedClock)
-            and idle_s > self.site.replan_s + 2 * patience_s
-        ):
+        is_real_time = not isinstance(self.clock, SimulatedClock)
+        if is_real_time and idle_s > self.site.replan_s + 2 * patience_s:
             return f"no plan has been made for {idle_s:.0f} s"
         return None
 

@@ -1,10 +1,11 @@
-"""The sections that say how far and how often to plan."""
+"""The sections on how plans are made: `horizon`, `control` and `solving`."""
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
-from devices.fields import Fraction, Positive, Section
+from controller.solver.workers import Workers
+from devices.fields import Fraction, Identifier, Positive, Section
 
 
 class HorizonSettings(Section):
@@ -33,3 +34,25 @@ class ControlSettings(Section):
     """How far each set-point reaches: how long devices carry on if the controller is lost."""
     stale_minutes: Positive = 15.0
     """The age at which a reading no longer counts, and its device has dropped out."""
+
+
+class SolvingSettings(Section):
+    """How a two-stage problem is posed and solved."""
+
+    committed: dict[Identifier, StrictBool] = Field(default_factory=dict)
+    """By device. `true`: its power is decided ahead, the same in every scenario. `false`: each
+    scenario may start and stop this engine as it likes. If absent, on/off, day-ahead positions and
+    load shifts are decided ahead, and powers adapt to each scenario."""
+    method: Literal["automatic", "direct", "progressive_hedging"] = "automatic"
+    """`direct`: all scenarios in one program. `progressive_hedging`: each alone, in rounds, until
+    they agree. `automatic`: direct, but a large problem first tries one such round."""
+    hedging_rounds: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 40
+    """The most rounds of progressive hedging."""
+    workers: Annotated[int, Field(strict=True, ge=1, le=256)] = 1
+    """How many local processes share the work that can be split."""
+    scheduler: Annotated[str, Field(pattern=r"^((tcp|tls)://)?[^\s/]+:\d{1,5}$")] | None = None
+    """A Dask scheduler, as `tcp://HOST:PORT` or `tls://HOST:PORT`, to share it with instead."""
+
+    @property
+    def pool(self) -> Workers:
+        return Workers(self.workers, self.scheduler)

@@ -1,5 +1,6 @@
 """The site: everything that the site file says."""
 
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -8,15 +9,13 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_
 
 from controller.site.community import CommunitySettings
 from controller.site.connections import ConnectionSettings
-from controller.site.control import ControlSettings, HorizonSettings
+from controller.site.control import ControlSettings, HorizonSettings, SolvingSettings
 from controller.site.pricing import PricingSettings
 from controller.site.series import SeriesSettings, named_zone
-from controller.site.services import HistorySettings, InfluxSettings, MqttSettings
+from controller.site.services import HistorySettings, InfluxSettings, MqttSettings, WebSettings
 from controller.site.simulation import SimulationSettings
-from controller.site.solving import SolvingSettings
 from controller.site.timeline import Horizon, Timeline
 from controller.site.uncertainty import UncertaintySettings
-from controller.site.web import WebSettings
 from devices.capabilities import Buys, HasDemand, HasTariff
 from devices.fields import CARRIERS, Identifier, Line, Section
 from devices.instants import HOUR_S, MINUTE_S
@@ -115,6 +114,10 @@ class Site(Section):
     def replan_s(self) -> float:
         return (self.control.replan_minutes or self.horizon.step_minutes) * MINUTE_S
 
+    def plan_period(self, time_s: float) -> int:
+        """A number that changes whenever a scheduled plan is due."""
+        return math.floor((time_s - self.timeline.start_of(0)) / self.replan_s)
+
     def horizon_from(self, start_s: float) -> Horizon:
         timeline = self.timeline
         if self.horizon.until == "end_of_day":
@@ -203,11 +206,8 @@ class Site(Section):
     @cached_property
     def solar_series(self) -> dict[str, Kind | None]:
         """The series that follow the sun, each with its PV array if it is one's output."""
-        solar: dict[str, Kind | None] = {
-            series: None
-            for series, quantity in self.series_quantities.items()
-            if quantity in ("irradiance", "illuminance")
-        }
+        sunny = (n for n, q in self.series_quantities.items() if q in ("irradiance", "illuminance"))
+        solar: dict[str, Kind | None] = dict.fromkeys(sunny)
         for path, profile in reversed(self.profiles.items()):
             if path[0] == "devices" and path[-1] == "available_kw" and profile.series:
                 solar[profile.series] = self.devices[path[1]]

@@ -1,15 +1,18 @@
-"""The sections on the broker and the databases. They name secrets but never hold them."""
+"""The sections on the broker, the databases and the page. They name secrets but hold none."""
 
+import ipaddress
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
 from devices.errors import InputError
 from devices.fields import FileName, Section
 from devices.mqtt import Broker
+
+USUAL_PORT = 8420
 
 
 def _check_variable(name: str) -> str:
@@ -114,3 +117,29 @@ class HistorySettings(Section):
     """How long single readings, set-points, forecasts, plans, messages and alarms are kept."""
     billing_days: Annotated[int, Field(strict=True, ge=45, le=36500)] = 1100
     """How long step means, prices, bids and commitments are kept: all that bills rest on."""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class WebSettings(Section):
+    """The read-only page that `run` and `demo` serve."""
+
+    enabled: StrictBool = True
+    """Whether to serve it."""
+    host: str = Field(default="127.0.0.1", pattern=r"^[A-Za-z0-9.:-]+$")
+    """The address to listen on. Any but loopback needs `token_env`."""
+    port: Annotated[int, Field(strict=True, ge=1, le=65535)] | None = None
+    """If absent 8420, or a free one if that is taken. The log names it."""
+    token_env: VariableName | None = None
+    """The environment variable that holds the password for the page."""
+
+    @model_validator(mode="after")
+    def _check_exposure(self) -> Self:
+        if self.enabled and not (is_loopback(self.host) or self.token_env):
+            raise ValueError(f"others can reach {self.host}, so the page needs a token_env")
+        return self

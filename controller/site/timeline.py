@@ -43,6 +43,10 @@ class Horizon:
     starts_s: Floats
     ends_s: Floats
 
+    @property
+    def edges_s(self) -> Floats:
+        return np.append(self.starts_s, self.ends_s[-1])
+
     def __len__(self) -> int:
         return len(self.starts_s)
 

@@ -18,8 +18,8 @@ from controller.solver.lazy_binaries import NoPlanError, solve_rounded, within_g
 from controller.solver.program import Program
 from controller.solver.progressive_hedging import ProgressiveHedging, priced
 from controller.solver.quadratic_terms import solve_relaxed
-from controller.solver.subproblems import solve_task, split, tasks_for
-from controller.solver.workers import Workers, run_each
+from controller.solver.subproblems import batches, solve_batch, split
+from controller.solver.workers import Workers, run_each, wall_time_at
 
 # At first, straying by its whole range in every shared column costs this share of the objective.
 _FIRST_PULL = 1.0
@@ -172,7 +172,7 @@ class Decomposition:
 
     def _solve_each(self, programs: list[Program]) -> list[Solution] | None:
         """None unless every one is solved in time."""
-        ends_s = time.time() + self._deadline - time.monotonic()
-        parts = run_each(solve_task, tasks_for(programs, ends_s, self._gap), self._workers)
+        solve = partial(solve_batch, wall_time_at(self._deadline), self._gap)
+        parts = run_each(solve, batches(programs), self._workers)
         solved = [solution for part in parts for solution in part]
         return solved if len(solved) == len(programs) else None

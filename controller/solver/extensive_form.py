@@ -112,13 +112,13 @@ def _bounds(
 def _rows(template: Template, parameters: Floats, columns: Integers) -> Rows:
     forms = template.constraints
     constants = forms.constants(parameters)
-    return Rows(
-        np.tile(np.bincount(forms.rows, minlength=len(forms)), len(parameters)),
-        columns[:, forms.columns].ravel(),
-        forms.entries(parameters).ravel(),
+    lengths = np.tile(np.bincount(forms.rows, minlength=len(forms)), len(parameters))
+    lower, upper = (
         (template.row_lower - constants).ravel(),
         (template.row_upper - constants).ravel(),
     )
+    weights = forms.entries(parameters).ravel()
+    return Rows(lengths, columns[:, forms.columns].ravel(), weights, lower, upper)
 
 
 def _exclusive_pairs(template: Template, columns: Integers) -> Integers:

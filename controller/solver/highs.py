@@ -139,21 +139,11 @@ def _load(program: Program, deadline: float, relaxed: bool) -> Any:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-9))
-    status = highs.passModel(
-        len(program),
-        len(rows),
-        len(rows.columns),
-        _ROWWISE,
-        _MINIMISE,
-        program.offset,
-        program.costs,
-        program.lower,
-        program.upper,
-        rows.lower,
-        rows.upper,
-        *_entries(rows),
-        (program.integer & (not relaxed)).astype(np.int32),
-    )
+    sizes = len(program), len(rows), len(rows.columns)
+    objective = _MINIMISE, program.offset, program.costs
+    bounds = program.lower, program.upper, rows.lower, rows.upper
+    integer = (program.integer & (not relaxed)).astype(np.int32)
+    status = highs.passModel(*sizes, _ROWWISE, *objective, *bounds, *_entries(rows), integer)
     if status == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the program: a number in it is out of range")
     return highs

@@ -22,17 +22,10 @@ def solve_quadratic(program: Program) -> Solution | None:
     if not free.any():
         return None
     solver = piqp.SparseSolver()
-    solver.setup(
-        csc_matrix(diags_array(curvature[free])),
-        program.costs[free],
-        csc_matrix(matrix[equal]),
-        upper[equal],
-        csc_matrix(matrix[~equal]),
-        lower[~equal],
-        upper[~equal],
-        program.lower[free],
-        program.upper[free],
-    )
+    costs = csc_matrix(diags_array(curvature[free])), program.costs[free]
+    equalities = csc_matrix(matrix[equal]), upper[equal]
+    inequalities = csc_matrix(matrix[~equal]), lower[~equal], upper[~equal]
+    solver.setup(*costs, *equalities, *inequalities, program.lower[free], program.upper[free])
     if solver.solve() != piqp.PIQP_SOLVED:
         return None
     result, duals = solver.result, np.zeros(len(rows))

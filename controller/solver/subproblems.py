@@ -4,6 +4,7 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from controller.solver.extensive_form import ExtensiveForm
 from controller.solver.highs import Solution
 from controller.solver.lazy_binaries import NoPlanError, solve_program
 from controller.solver.program import Program, Rows
+from controller.solver.workers import monotonic_at
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,6 @@ class Subproblem:
     columns: Integers
     rows: Integers
     """Where its columns and rows are in the whole program."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """Programs of one shape. Each starts from the basis of the one before."""
-
-    programs: list[Program]
-    ends_s: float
-    """On the wall clock, since it may be solved on another machine."""
-    gap: float
 
 
 def split(form: ExtensiveForm) -> tuple[Integers, list[Subproblem]]:
@@ -84,20 +76,18 @@ def _first_program(program: Program, columns: Integers, rows: Integers) -> Progr
     )
 
 
-def tasks_for(programs: list[Program], ends_s: float, gap: float) -> list[Task]:
+def batches(programs: list[Program]) -> list[list[Program]]:
     """Their sizes do not depend on the workers, so neither do the results."""
-    # Beside a search for integers, a start saves little, and small tasks spread more evenly.
+    # Beside a search for integers, a start saves little, and small batches spread more evenly.
     size = 1 if programs[0].integer.any() else math.isqrt(len(programs))
-    return [Task(programs[at : at + size], ends_s, gap) for at in range(0, len(programs), size)]
+    return [programs[at : at + size] for at in range(0, len(programs), size)]
 
 
-def solve_task(task: Task) -> list[Solution]:
-    """As many as can be solved."""
-    deadline, solutions = time.monotonic() + task.ends_s - time.time(), list[Solution]()
+def solve_batch(until_s: float, gap: float, programs: list[Program]) -> list[Solution]:
+    """As many as can be solved. Each starts from the basis of the one before."""
+    deadline, solutions = monotonic_at(until_s), list[Solution]()
     with suppress(NoPlanError):
-        for program in task.programs:
-            if time.monotonic() > deadline:
-                break
+        for program in takewhile(lambda _: time.monotonic() <= deadline, programs):
             basis = solutions[-1].basis if solutions else None
-            solutions.append(solve_program(program, deadline, task.gap, basis))
+            solutions.append(solve_program(program, deadline, gap, basis))
     return solutions

@@ -8,13 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import (
-    DivisionExpression,
-    NegationExpression,
-    ProductExpression,
-    SumExpression,
-    is_constant,
-)
+from pyomo.core import expr
 from scipy.sparse import csr_array
 
 from controller.solver.arrays import Floats, Integers
@@ -152,16 +146,16 @@ class Template:
             key = id(expression)
             return [(self._column_of.get(key, _CONSTANT), self._parameter_of.get(key, 0), 1.0)]
         parts = [self._terms(part) for part in expression.args]
-        if isinstance(expression, SumExpression):
+        if isinstance(expression, expr.SumExpression):
             return [term for part in parts for term in part]
-        if isinstance(expression, NegationExpression):
+        if isinstance(expression, expr.NegationExpression):
             return [(column, parameter, -weight) for column, parameter, weight in parts[0]]
-        if isinstance(expression, DivisionExpression) and is_constant(expression.args[1]):
+        if isinstance(expression, expr.DivisionExpression) and expr.is_constant(expression.args[1]):
             return [
                 (column, parameter, weight / expression.args[1])
                 for column, parameter, weight in parts[0]
             ]
-        if not isinstance(expression, ProductExpression):
+        if not isinstance(expression, expr.ProductExpression):
             raise ValueError(f"not linear in the decisions and in the parameters: {expression}")
         return [_product(one, other) for one in parts[0] for other in parts[1]]
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
 from contextvars import ContextVar
@@ -140,3 +141,12 @@ def exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
+
+
+def wall_time_at(deadline: float) -> float:
+    """A deadline travels on the wall clock, which a worker on another machine shares."""
+    return time.time() + deadline - time.monotonic()
+
+
+def monotonic_at(wall_time_s: float) -> float:
+    return time.monotonic() + wall_time_s - time.time()

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from controller.site.model import Site
 from controller.strategies.cooperative.planner import CooperativePlanner
-from controller.strategies.decision import Solver
 from controller.strategies.dispatch import Planner
 from controller.strategies.pricing.planner import PricingPlanner
+from controller.strategies.stage import Solver
 
 PLANNERS: dict[str, Callable[[Site], Solver]] = {
     "dispatch": Planner,

@@ -1,16 +1,74 @@
-"""The points at which a routine takes part in the control step. None of them does I/O."""
+"""The points at which a stage takes part in the control step, and what it is handed there."""
 
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Protocol, Self
+
+from pydantic import JsonValue
 
 from controller.estimation.observations import Observations
+from controller.estimation.record import Record
+from controller.estimation.state import State
+from controller.forecast.forecast import Forecast
+from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.model import Site
-from controller.strategies.decision import Decision, Situation, Solver
-from devices.messages import Message
+from devices.instants import to_iso
+from devices.messages import Alarm, Command, Message, Setpoint
+
+
+class Solver(Protocol):
+    def plan(self, problem: Problem, deadline_s: float | None = None) -> Plan: ...
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a step takes from the observations, so that they may change while it solves."""
+
+    now_s: float
+    state: State
+    forecast: Forecast
+    problem: Problem
+    rules: dict[str, Command]
+    alarms: list[Alarm]
+    prepared: dict[str, Any] = field(default_factory=dict)
+    """What each stage hands from one of its hooks to the next."""
+
+    def with_note(self, key: str, note: JsonValue) -> Self:
+        """Remember this from now on, and let this step's plan see it."""
+        state = self.state.with_note(key, note)
+        return replace(self, state=state, problem=replace(self.problem, notes=state.notes))
+
+
+@dataclass(frozen=True)
+class Decision:
+    situation: Situation
+    state: State
+    plan: Plan | None
+    """None if the last plan or the safe rules had to stand in."""
+    status: str
+    """`optimal`, or the fallback in use: `feasible`, `simplified`, `last_plan` or `rules`."""
+    setpoints: dict[str, Setpoint]
+    alarms: list[Alarm]
+    messages: dict[str, Message] = field(default_factory=dict)
+    """To be published retained, by topic below the site's prefix. They are stored first."""
+    records: list[Record] = field(default_factory=list)
+    """What stages add to the history."""
+    unrecorded: frozenset[str] = frozenset()
+    """The topics of messages that only repeat another, and are left out of the history."""
+
+    @property
+    def id(self) -> str:
+        return to_iso(self.situation.now_s)
+
+    def adding(self, messages: Mapping[str, Message], records: Sequence[Record] = ()) -> Self:
+        return replace(
+            self, messages={**self.messages, **messages}, records=[*self.records, *records]
+        )
 
 
 class Stage:
-    """It holds nothing between steps: what it must remember goes in the state's `notes`."""
+    """It does no I/O, and what it must remember between steps goes in the state's `notes`."""
 
     name: ClassVar[str]
     is_urgent: ClassVar[bool] = True

@@ -148,10 +148,7 @@ class TimeChart:
 
 
 def line_chart(
-    title: str,
-    x_title: str,
-    unit: str,
-    lines: Mapping[str, tuple[Axis, Sequence[float | None]]],
+    title: str, x_title: str, unit: str, lines: Mapping[str, tuple[Axis, Sequence[float | None]]]
 ) -> Chart:
     """Each line is its x and y values."""
     legend = [Key(name, nth_colour(index), "line") for index, name in enumerate(lines)]

@@ -68,14 +68,9 @@ def tariff_series(site: Site) -> Sequence[str]:
 
 
 def mean_readings(observations: Observations, steps: Integers) -> Quantities:
-    return {
-        name: {
-            key: observations.step_means(name, key, steps)
-            for key, reading in kind.readings().items()
-            if reading.is_mean
-        }
-        for name, kind in observations.site.devices.items()
-    }
+    devices = observations.site.devices
+    means = {n: [k for k, each in devices[n].readings().items() if each.is_mean] for n in devices}
+    return {n: {key: observations.step_means(n, key, steps) for key in means[n]} for n in devices}
 
 
 def _tariffs(site: Site) -> dict[tuple[Carrier, str], Profile]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.site.model import Site
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from controller.web import wording
 from controller.web.moment import Moment
 from controller.web.reasons import reason

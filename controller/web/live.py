@@ -10,10 +10,10 @@ import numpy as np
 
 from controller.billing.savings import last_day_savings
 from controller.estimation.balance import flows_now_kw, fresh_values
-from controller.history.levels import level_at
+from controller.history.restore import level_at
 from controller.service.clock import SimulatedClock
 from controller.service.service import Service
-from controller.strategies.decision import Decision
+from controller.strategies.stage import Decision
 from controller.web import wording
 from controller.web.bills import RunningBills
 from controller.web.course import (
@@ -125,11 +125,8 @@ class LivePage:
         service, site = self._service, self._site
         steps = np.arange(now_step - site.timeline.steps_per_day, now_step)
         with service.lock:
-            means = (
-                v
-                for each in mean_readings(service.observations, steps).values()
-                for v in each.values()
-            )
+            every = mean_readings(service.observations, steps).values()
+            means = (values for each in every for values in each.values())
             steps = steps[
                 np.logical_or.accumulate(np.isfinite([*means, steps * np.nan]).any(axis=0))
             ]
@@ -140,9 +137,8 @@ class LivePage:
             }
         ends_s = site.timeline.starts_of(steps + 1).tolist()
         for name, kind in site.devices.items():
-            for key in (
-                k for k in kind.readings().keys() - readings[name].keys() if k.endswith(_LEVELS)
-            ):
+            unread = kind.readings().keys() - readings[name].keys()
+            for key in (each for each in unread if each.endswith(_LEVELS)):
                 levels = [level_at(service.history, site, name, key, end_s) for end_s in ends_s]
                 readings[name][key] = np.array(levels)
         return measured_course(site, steps, readings, series)

@@ -6,17 +6,7 @@ from typing import Any
 from controller.model.assets.meter import meter_outlook
 from controller.web.moment import Moment
 from controller.web.wording import IDLE_KW, number, power, price
-from devices.capabilities import (
-    BurnsFuel,
-    HandlesAir,
-    HasDemand,
-    HasTariff,
-    HasTemperature,
-    IsCommitted,
-    StoresEnergy,
-    UsesWeather,
-    Wears,
-)
+from devices import capabilities
 from devices.instants import HOUR_S
 from devices.kinds.base import Kind
 from devices.ports import Direction
@@ -48,7 +38,7 @@ def _movable(kind: Kind, moment: Moment) -> str:
     return f"Is not due to run until {moment.when(step)}."
 
 
-def _load(kind: HasDemand, moment: Moment) -> str:
+def _load(kind: capabilities.HasDemand, moment: Moment) -> str:
     if (shed_kw := moment.planned("shed_kw")[0]) > IDLE_KW:
         return f"Is cut by {power(shed_kw)}, because {kind.carrier} is short."
     if abs(shift_kw := moment.planned("shift_kw")[0]) > IDLE_KW:
@@ -59,7 +49,7 @@ def _load(kind: HasDemand, moment: Moment) -> str:
     )
 
 
-def _grid(kind: HasTariff, moment: Moment) -> str:
+def _grid(kind: capabilities.HasTariff, moment: Moment) -> str:
     power_kw = moment.now("power_kw")
     buying, selling = (
         moment.price(moment.given(p)) for p in (kind.import_price, kind.export_price)
@@ -80,7 +70,7 @@ def _grid(kind: HasTariff, moment: Moment) -> str:
     return f"Is not needed: the site covers itself rather than pay {buying}."
 
 
-def _renewable(kind: UsesWeather, moment: Moment) -> str:
+def _renewable(kind: capabilities.UsesWeather, moment: Moment) -> str:
     source, held_kw = kind.resource, moment.planned("curtailed_kw")[0]
     if "available_kw" in moment.readings:
         held_kw = moment.now("available_kw") - moment.now("power_kw")
@@ -95,7 +85,7 @@ def _renewable(kind: UsesWeather, moment: Moment) -> str:
     return f"Has no {source}" + (f"; some is expected from {moment.when(step)}." if step else ".")
 
 
-def _storage(kind: StoresEnergy, moment: Moment) -> str:
+def _storage(kind: capabilities.StoresEnergy, moment: Moment) -> str:
     power_kw, carrier = moment.now("power_kw"), kind.carrier
     level_kwh = moment.problem.states[moment.name]["level_kwh"]
     planned_kw, (low_kw, high_kw) = moment.planned("power_kw"), moment.kind.limits()["power_kw"]
@@ -119,12 +109,12 @@ def _storage(kind: StoresEnergy, moment: Moment) -> str:
     return f"{held} its energy {use}; now {clauses[0]}."
 
 
-def _discharging(kind: StoresEnergy, moment: Moment, limit: str) -> str:
+def _discharging(kind: capabilities.StoresEnergy, moment: Moment, limit: str) -> str:
     levels = moment.plan.duals.get((moment.name, "level"))
     meter = meter_outlook(moment.plan, moment.problem, kind.carrier)
     if levels is None:
         return f"Discharges{limit}, because {moment.worth(kind.carrier)}."
-    wear_price = kind.wear_price if isinstance(kind, Wears) else 0.0
+    wear_price = kind.wear_price if isinstance(kind, capabilities.Wears) else 0.0
     cost = -float(levels[0]) / kind.discharge_efficiency + wear_price
     if moment.is_below(cost, 0):
         return f"Discharges{limit}, because it holds more than the plan has use or room for."
@@ -158,7 +148,7 @@ def _converter(kind: Kind, moment: Moment) -> str:
     return f"Stands by for more demand; {own}."
 
 
-def _engine(kind: IsCommitted, moment: Moment) -> str:
+def _engine(kind: capabilities.IsCommitted, moment: Moment) -> str:
     state, power_kw = moment.problem.states[moment.name], moment.now("power_kw")
     cost, own, runs = _own_cost(moment), "its power costs", power_kw > IDLE_KW
     for port in (each for each in moment.kind.ports()[1:] if each.direction == "supply"):
@@ -192,7 +182,7 @@ def _vent(kind: Kind, moment: Moment) -> str:
     return f"Is shut, as there is no {carrier} to spare."
 
 
-def _zone(kind: HasTemperature, moment: Moment) -> str:
+def _zone(kind: capabilities.HasTemperature, moment: Moment) -> str:
     low_c, high_c = moment.given(kind.minimum_c), moment.given(kind.maximum_c)
     aim_c = float(moment.planned("temperature_c")[0])
     for carrier in moment.kind.needs():
@@ -204,7 +194,7 @@ def _zone(kind: HasTemperature, moment: Moment) -> str:
     return f"Drifts within its comfort band of {number(low_c, 1)} to {number(high_c, 1)} °C."
 
 
-def _building(kind: HandlesAir, moment: Moment) -> str:
+def _building(kind: capabilities.HandlesAir, moment: Moment) -> str:
     margins_k = [
         moment.given(zone.maximum_c) - moment.planned(kind.key(name, "temperature_c"))[0]
         for name, zone in kind.zones.items()
@@ -229,20 +219,20 @@ def _two_way(kind: Kind, moment: Moment) -> str:
 def _own_cost(moment: Moment) -> float:
     """Of the fuel and the energy that it takes for a kWh of its power."""
     kind, drawn = moment.kind, (port for port in moment.kind.ports() if port.direction == "demand")
-    if isinstance(kind, BurnsFuel):
-        return moment.given(kind.fuel_price) / kind.fuel_kwh_per_unit / kind.fuel_efficiency
+    if isinstance(kind, capabilities.BurnsFuel):
+        return float(moment.problem.mean(moment.problem.fuel_cost_per_kwh(moment.name))[0])
     return sum(-port.gain * moment.value(port.bus) for port in drawn)
 
 
 Explain = Callable[[Any, Moment], str]
 _BY_CAPABILITY: tuple[tuple[type, Explain], ...] = (
-    (HasTariff, _grid),
-    (HasDemand, _load),
-    (UsesWeather, _renewable),
-    (StoresEnergy, _storage),
-    (IsCommitted, _engine),
-    (HasTemperature, _zone),
-    (HandlesAir, _building),
+    (capabilities.HasTariff, _grid),
+    (capabilities.HasDemand, _load),
+    (capabilities.UsesWeather, _renewable),
+    (capabilities.StoresEnergy, _storage),
+    (capabilities.IsCommitted, _engine),
+    (capabilities.HasTemperature, _zone),
+    (capabilities.HandlesAir, _building),
 )
 _BY_DIRECTION: dict[Direction, Explain] = {
     "supply": _converter,

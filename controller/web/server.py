@@ -16,7 +16,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import urlsplit
 
-from controller.site.web import is_loopback
+from controller.site.services import is_loopback
 from controller.web.render import STATIC_TYPES, static_text
 
 _log = logging.getLogger(__name__)

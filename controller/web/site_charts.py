@@ -52,8 +52,7 @@ class _Drawing:
         self._new = partial(TimeChart, site.timeline, starts_s, planned_from)
         self._flows = {
             id(course): {
-                name: kind.flows_kw(course.quantities.get(name, {}))
-                for name, kind in site.devices.items()
+                n: k.flows_kw(course.quantities.get(n, {})) for n, k in site.devices.items()
             }
             for course in courses
         }

@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from controller.service.tasks.base import BackgroundTask
-from controller.site.services import secret
-from controller.site.web import USUAL_PORT
+from controller.site.services import USUAL_PORT, secret
 from devices.errors import InputError
 
 if TYPE_CHECKING:

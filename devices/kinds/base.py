@@ -30,6 +30,13 @@ class Reading:
     """Whether a device that fails to report this counts as dropped out."""
 
 
+def plausible(ranges: Mapping[str, Reading], values: Mapping[str, object]) -> dict[str, float]:
+    numbers = ((name, each) for name, each in values.items() if isinstance(each, int | float))
+    return {
+        n: each for n, each in numbers if n in ranges and ranges[n].low <= each <= ranges[n].high
+    }
+
+
 def power_reading(high_kw: float, low_kw: float = 0.0, required: bool = True) -> Reading:
     """A power with room for overload, and for the small wrong-way draw of a device at rest."""
     standby_kw = 0.05 * max(high_kw, -low_kw)

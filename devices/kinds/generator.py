@@ -41,9 +41,8 @@ class Engine(Kind):
     def _check_minimum(self) -> Self:
         if self.minimum_kw > self.capacity_kw:
             raise ValueError("minimum_kw is above capacity_kw; lower it")
-        if self.minimum_kw == 0 and (
-            self.start_cost or self.minimum_uptime_hours or self.minimum_downtime_hours
-        ):
+        switching = self.start_cost, self.minimum_uptime_hours, self.minimum_downtime_hours
+        if self.minimum_kw == 0 and any(switching):
             raise ValueError(
                 "a start cost or a minimum up or down time needs minimum_kw above 0, "
                 "or running could not be told from resting"

@@ -66,12 +66,9 @@ class Zone(Kind):
 
     def limits(self) -> dict[str, tuple[float, float]]:
         band_c = (min(self.minimum_c.table_values()), max(self.maximum_c.table_values()))
-        return {
-            "heat_kw": (0.0, self.heating_capacity_kw),
-            "cooling_kw": (0.0, self.cooling_capacity_kw),
-            "minimum_c": band_c,
-            "maximum_c": band_c,
-        }
+        most_kw = {"heat_kw": self.heating_capacity_kw, "cooling_kw": self.cooling_capacity_kw}
+        powers_kw = {name: (0.0, high_kw) for name, high_kw in most_kw.items()}
+        return powers_kw | {"minimum_c": band_c, "maximum_c": band_c}
 
     def safe_default(self) -> Command:
         low_c, high_c = self.safe_band_c

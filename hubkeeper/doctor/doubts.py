@@ -32,23 +32,16 @@ def _of_device(
     kind = site.devices[name]
     if 0 < values.get("state_of_charge", 1) <= 0.01:
         yield "its state of charge is 1 % or less; does the device send a fraction, not percent?"
-    if (
-        isinstance(kind, HasTariff | HasDemand)
-        and power_kw
-        and (usual_kw := _usual_kw(observations, name))
-    ):
+    is_unrated = isinstance(kind, HasTariff | HasDemand)
+    if is_unrated and power_kw and (usual_kw := _usual_kw(observations, name)):
         if abs(power_kw) > _UNIT_RATIO * usual_kw:
             yield f"{power_kw:g} kW is far above the usual {usual_kw:g} kW; is it in watts?"
         elif isinstance(kind, HasDemand) and 0 < power_kw < usual_kw / (3 * _UNIT_RATIO):
             yield f"{power_kw:g} kW is far below the usual {usual_kw:g} kW; is it in kW already?"
     if isinstance(kind, HasDemand) and power_kw < -_LEAST_KW:
         yield "a load cannot give power; is its sign reversed?"
-    if (
-        isinstance(kind, UsesWeather)
-        and kind.resource == "sun"
-        and site.location
-        and power_kw > 0.05 * kind.capacity_kw
-    ):
+    array = kind if isinstance(kind, UsesWeather) and kind.resource == "sun" else None
+    if array and site.location and power_kw > 0.05 * array.capacity_kw:
         around_s = now_s + np.array([-HOUR_S, 0, HOUR_S])
         if not clear_sky_w_m2(site.location, around_s).any():
             yield "it produces at night; check its topic, and the site's location"

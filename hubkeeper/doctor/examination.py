@@ -35,11 +35,8 @@ def examine(
         services["influxdb"] = _tried(partial(_write_to_influx, site))
     services |= {feed.key: _tried(partial(_fetch, site, feed)) for feed in feeds}
     is_reached = all(each["ok"] for each in services.values())
-    return {
-        "ok": is_reached and not any(each["doubts"] for each in devices.values()),
-        "services": services,
-        "devices": devices,
-    }
+    has_doubts = any(each["doubts"] for each in devices.values())
+    return {"ok": is_reached and not has_doubts, "services": services, "devices": devices}
 
 
 def _of_broker(listener: Listener, broker: Broker) -> dict[str, Any]:

@@ -31,17 +31,13 @@ def backtest_page(run: Backtest, world: World, result: Mapping[str, Any]) -> Pag
     series = {name: world.means(name, starts_s, timeline.step_s) for name in tariff_series(site)}
     savings = TimeChart(timeline, starts_s, at_ends=True)
     for name, colour in (("controller", "var(--green)"), ("rule", "var(--slate)")):
-        so_far = np.subtract(run.running_costs["idle"], run.running_costs[name])
+        so_far = np.subtract(run.courses["idle"].running_costs, run.courses[name].running_costs)
         savings.line(_BASELINES[name], colour, so_far)
     violations = {"controller": result["violations"], **result["yardstick_violations"]}
-    rows = [
-        [
-            text,
-            *(wording.number(v, 2) for v in (run.costs[name], run.costs["idle"] - run.costs[name])),
-            str(violations.get(name, "")),
-        ]
-        for name, text in _BASELINES.items()
-    ]
+    rows = []
+    for name, text in _BASELINES.items():
+        money = run.costs[name], run.costs["idle"] - run.costs[name]
+        rows.append([text, *(wording.number(v, 2) for v in money), str(violations.get(name, ""))])
     count = result["violations"]
     tone: Tone = "bad" if count else "good"
     return Page(
@@ -54,7 +50,7 @@ def backtest_page(run: Backtest, world: World, result: Mapping[str, Any]) -> Pag
             *site_charts(site, measured_course(site, steps, run.readings, series), None),
         ],
         tables=[
-            Table("Yardsticks", ("", "cost", "saving", "violations"), rows, site.currency),
+            Table("Baselines", ("", "cost", "saving", "violations"), rows, site.currency),
             *bill_tables(site, result, "over the period"),
         ],
         notes=[*result["warnings"], *result["remarks"]],

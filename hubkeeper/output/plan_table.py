@@ -45,7 +45,7 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
     starts = [datetime.fromisoformat(time) for time in result["times"]]
     shown.print(f"Plan for {site.id} from {starts[0]:%a %d %b %Y, %H:%M} ({site.timezone})")
     shown.print("Sources are positive and uses negative; a dot is zero.\n")
-    tables = {c.capitalize(): list(_carrier_columns(site, schedule, result, c)) for c in site.buses}
+    tables = {c.capitalize(): list(_bus_columns(site, schedule, result, c)) for c in site.buses}
     tables["Prices"] = [
         Column(customer, f"{carrier} {site.currency}/kWh", np.array(prices))
         for customer, by_carrier in result.get("prices", {}).items()
@@ -69,24 +69,20 @@ def print_plan(result: dict[str, Any], site: Site) -> None:
     print_notes(result)
 
 
-def _carrier_columns(
-    site: Site, schedule: Schedule, result: dict[str, Any], carrier: Bus
+def _bus_columns(
+    site: Site, schedule: Schedule, result: dict[str, Any], bus: Bus
 ) -> Iterator[Column]:
     flows = {name: kind.flows_kw(schedule.get(name, {})) for name, kind in site.devices.items()}
-    moving = [name for name, each in flows.items() if np.round(each.get(carrier, 0.0), 2).any()]
+    moving = [name for name, each in flows.items() if np.round(each.get(bus, 0.0), 2).any()]
     moving.sort(key=lambda name: site.devices[name].is_consumer)
     for label, members in wording.grouped(site, moving):
-        yield Column(label, "kW", np.sum([flows[name][carrier] for name in members], axis=0))
-    stores = {
-        name: each
-        for name, each in site.devices_of(StoresEnergy).items()
-        if each.carrier == carrier
-    }
+        yield Column(label, "kW", np.sum([flows[name][bus] for name in members], axis=0))
+    stores = {n: each for n, each in site.devices_of(StoresEnergy).items() if each.carrier == bus}
     for label, members in wording.grouped(site, (name for name in stores if name in schedule)):
         held_kwh = np.sum([schedule[name]["level_kwh"] for name in members], axis=0)
         yield Column(label, "% full", 100 * held_kwh / sum(stores[n].capacity_kwh for n in members))
-    if moving and carrier in result["marginal_prices"]:
-        yield Column("value", f"{site.currency}/kWh", np.array(result["marginal_prices"][carrier]))
+    if moving and bus in result["marginal_prices"]:
+        yield Column("value", f"{site.currency}/kWh", np.array(result["marginal_prices"][bus]))
 
 
 def _other_columns(site: Site, schedule: Schedule) -> Iterator[Column]:

@@ -5,6 +5,8 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from controller.billing.documents import energy_text, money_text
+from controller.billing.statement import Settlement
 from controller.site.model import Site
 from controller.web.wording import condensed
 from hubkeeper.output.terminal import console
@@ -53,3 +55,17 @@ def print_examination(result: dict[str, Any]) -> None:
     shown.print("", table, "", sep="\n")
     shown.print("Signs: import, production, consumption and discharge are positive.")
     shown.print("Nothing is in doubt." if result["ok"] else "Mend the above, and run this again.")
+
+
+def print_settlement(settlement: Settlement, site: Site) -> None:
+    shown = console()
+    for statement in settlement.statements:
+        table = new_table(statement.label, "kWh", site.currency)
+        for line in (*statement.lines, statement.total, *statement.comparisons):
+            table.add_row(line.text, energy_text(line), money_text(line))
+        shown.print(table)
+        if statement.estimated:
+            shown.print(f"Estimated in part: {', '.join(statement.estimated)}.")
+        shown.print()
+    for remark in settlement.remarks:
+        shown.print(remark)

@@ -8,11 +8,11 @@ import numpy as np
 from controller.site.timetables import profile_values
 from controller.solver.arrays import Floats
 from controller.strategies.pricing.rules import price_groups, settings_of, standing_prices
-from devices.commitments import Commitment, Commitments
 from devices.fields import Carrier
 from devices.instants import HOUR_S
 from devices.messages import Message, Prices
 from devices.profiles import Profile
+from devices.trading import Commitment, Commitments
 from simulator.actors.base import Actor, Replay
 from simulator.agent import Outlook, aim_c, plan_electricity, plan_rooms
 from simulator.plant.buyer import BuyerPhysics, Deal
@@ -149,11 +149,8 @@ class Customers(Actor):
             steps, planned_kw.tolist(), least_kw.tolist(), strict=True
         ):
             account.steps[step].least_kw = least
-            if (
-                published
-                and device.kind.simulated_answers
-                and timeline.start_of(step) > self.rig.now_s
-            ):
+            is_ahead = timeline.start_of(step) > self.rig.now_s
+            if published and device.kind.simulated_answers and is_ahead:
                 account.steps[step].committed_kw = power_kw
                 span_s = {"start": timeline.start_of(step), "until": timeline.start_of(step + 1)}
                 unsent = self._unsent.setdefault(account.name, {}).setdefault(account.carrier, [])

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from devices.bids import Bids
 from devices.messages import Message
+from devices.trading import Bids
 from simulator.actors.base import Actor, Replay
 from simulator.plant.market import MarketPhysics
 

@@ -5,8 +5,8 @@ from typing import Any
 from controller.model.jobs import daily_jobs
 from controller.strategies.jobs.topics import job_topics
 from devices.instants import DAY_S, HOUR_S
-from devices.jobs import JobRequest
 from devices.messages import Message
+from devices.trading import JobRequest
 from simulator.actors.base import Actor, Replay
 from simulator.plant.appliance import AppliancePhysics, Chore
 from simulator.rig import Rig
@@ -19,11 +19,7 @@ class Households(Actor):
     def __init__(self, world: World, rig: Rig) -> None:
         super().__init__(world, rig)
         self._topics = job_topics(self.site)
-        self._appliances = {
-            name: device
-            for name, device in rig.plant.devices.items()
-            if isinstance(device, AppliancePhysics)
-        }
+        self._appliances = rig.plant.devices_of(AppliancePhysics)
         self._start_s = rig.now_s
         self._loaded: set[tuple[str, str]] = set()
         self._chores: dict[tuple[str, str], tuple[Chore, float]] = {}

@@ -1,7 +1,7 @@
 """The plant as a whole: devices joined by their buses, with what it costs and what it breaks."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from devices.fields import CARRIERS
 from devices.kinds.base import Kind
@@ -15,6 +15,7 @@ from simulator.plant.grid import GridPhysics
 _BALANCE_TOLERANCE = 0.02
 _LEAST_IMBALANCE_KWH = 0.1
 _ROUNDING = 1e-6
+PhysicsT = TypeVar("PhysicsT")
 
 
 class Violation(NamedTuple):
@@ -36,17 +37,17 @@ class Plant:
         self.violations: list[Violation] = []
         self._limits = {name: kind.limits() for name, kind in kinds.items()}
         self._simulated = {name: item for name, item in self.devices.items() if name not in real}
-        self._connections = {
-            item.kind.meter_port().bus: item
-            for item in self._simulated.values()
-            if isinstance(item, GridPhysics)
-        }
+        grids = (each for name, each in self.devices_of(GridPhysics).items() if name not in real)
+        self._connections = {grid.kind.meter_port().bus: grid for grid in grids}
         self._unwatched = {bus for name in real for bus in kinds[name].supplies()}
         self._reach = self._reach_through_conduits(kinds)
         self._flows_kw: dict[Bus, dict[str, float]] = {bus: {} for bus in buses}
         self._short_kwh = dict.fromkeys(buses, 0.0)
         self._turnover_kwh = dict.fromkeys(buses, 0.0)
         self._tick = Tick(0.0, 1.0)
+
+    def devices_of(self, physics: type[PhysicsT]) -> dict[str, PhysicsT]:
+        return {name: each for name, each in self.devices.items() if isinstance(each, physics)}
 
     def begin(self, tick: Tick, conditions: Mapping[str, Mapping[str, float]]) -> None:
         self._tick = tick
@@ -109,9 +110,8 @@ class Plant:
 
     def _reach_through_conduits(self, kinds: Mapping[str, Kind]) -> dict[tuple[str, Bus], float]:
         reach: dict[tuple[str, Bus], float] = {}
-        for conduit in self.devices.values():
-            if isinstance(conduit, ConduitPhysics):
-                for name in conduit.kind.carried(kinds):
-                    key = name, conduit.kind.carrier
-                    reach[key] = reach.get(key, 1.0) * conduit.passing()
+        for conduit in self.devices_of(ConduitPhysics).values():
+            for name in conduit.kind.carried(kinds):
+                key = name, conduit.kind.meter_port().bus
+                reach[key] = reach.get(key, 1.0) * conduit.passing()
         return reach

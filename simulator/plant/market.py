@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from devices.bids import Position
 from devices.kinds.market import Market
 from devices.ports import Bus
+from devices.trading import Position
 from simulator.plant.base import Physics
 
 

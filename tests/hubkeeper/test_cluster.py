@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from controller.site.solving import SolvingSettings
+from controller.site.control import SolvingSettings
 from controller.solver.workers import run_each
 from hubkeeper.demonstration import free_port
 from hubkeeper.examples import write_example
@@ -66,6 +66,7 @@ JOBS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_the_results_equal_the_serial_ones(job, scheduler, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -76,6 +77,7 @@ def test_the_results_equal_the_serial_ones(job, scheduler, tmp_path, monkeypatch
     assert without_seconds(hubkeeper(*arguments, "--workers", 2).json) == serial
 
 
+@pytest.mark.slow
 def test_no_result_is_lost_with_a_worker(scheduler, tmp_path):
     """It comes last, since it leaves the cluster with one worker."""
     for name, settings in (("local", {"workers": 2}), ("dask", {"scheduler": scheduler})):

@@ -73,6 +73,7 @@ def test_a_refusal_of_the_system_is_no_traceback():
     assert result.code in (1, 2) and "too long" in result.err
 
 
+@pytest.mark.slow
 def test_a_name_that_the_terminal_cannot_show_costs_no_result(site):
     command = [sys.executable, "-m", "hubkeeper", "plan", site, *AT, "--set", "id=Süd"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}

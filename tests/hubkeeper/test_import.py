@@ -123,7 +123,7 @@ def test_counters_with_different_steps_share_the_rows(tmp_path):
 
 
 def test_a_long_file_shows_its_progress_beside_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.series.row_progress.ROWS_PER_REPORT", 10)
+    monkeypatch.setattr("controller.solver.progress.ROWS_PER_REPORT", 10)
     monkeypatch.setattr("hubkeeper.output.terminal._PLAIN_PROGRESS_S", -1)
     (path := tmp_path / "export.csv").write_text(EXPORT)
     result = hubkeeper("import", path, "--column=Load", "--as=load_kw", "--timezone=UTC")

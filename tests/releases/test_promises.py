@@ -34,6 +34,7 @@ def test_no_public_name_is_gone():
     assert gone("declared", public_names()) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", outputs.SITES)
 def test_no_json_field_of_a_plan_or_backtest_is_gone(strategy, tmp_path):
     assert gone(f"printed-{strategy}", outputs.printed_names(strategy, tmp_path)) == set()

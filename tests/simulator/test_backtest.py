@@ -32,7 +32,7 @@ HOME = {
 }
 
 
-def test_the_yardsticks_of_a_day_with_an_obvious_answer(tmp_path):
+def test_the_baselines_of_a_day_with_an_obvious_answer(tmp_path):
     site = write_site(tmp_path, HOME, simulation={"ideal": True})
     result = hubkeeper(
         "backtest", site, "--from", "2026-06-01", "--to", "2026-06-02", "--json"
@@ -47,7 +47,7 @@ def die(*_):
 
 
 @pytest.mark.parametrize("dies", [False, True])
-def test_a_second_process_gives_the_same_yardsticks_even_if_it_dies(tmp_path, monkeypatch, dies):
+def test_a_second_process_gives_the_same_baselines_even_if_it_dies(tmp_path, monkeypatch, dies):
     site = load_site(write_site(tmp_path, HOME, simulation={"ideal": True}))
     period, parts = {"start": "2026-06-01", "end": "2026-06-02"}, set()
     alone = backtest(site, **period)
@@ -108,6 +108,7 @@ def test_no_decision_depends_on_data_from_after_it(tmp_path, ideal, changed, fir
     assert min(differing_s) == MONDAY_S + first_affected_hour * HOUR_S
 
 
+@pytest.mark.slow
 def test_the_controller_beats_the_rule_on_the_multi_energy_site(tmp_path):
     site = write_example("multi-energy", tmp_path)
     period = ("--from", "2026-02-02", "--to", "2026-02-03")
@@ -117,7 +118,7 @@ def test_the_controller_beats_the_rule_on_the_multi_energy_site(tmp_path):
     assert result["cost"]["controller"] < result["cost"]["rule"]
 
 
-def test_the_yardsticks_of_a_measured_year(tmp_path):
+def test_the_baselines_of_a_measured_year(tmp_path):
     case, site = shared("cases/neighbourhood"), load_site(write_example("neighbourhood", tmp_path))
     expected = json.loads((case / "expected.json").read_text())
     world, (_, end_s) = make_world(site, case / "series.csv")
@@ -130,6 +131,7 @@ def test_the_yardsticks_of_a_measured_year(tmp_path):
     assert costs == approx(expected["cost"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_controller_on_the_first_weeks_of_that_year(tmp_path):
     """The `year` benchmark runs all of it."""
     case, site = shared("cases/neighbourhood"), write_example("neighbourhood", tmp_path)

@@ -8,7 +8,8 @@ from tests.support.sites import HOUR_S, MONDAY_S
 class Run:
     def __init__(self, site, replayed=None, start_s=MONDAY_S):
         self.controller = Controller(site)
-        self.loop = ClosedLoop(World(site, replayed or {}), start_s, self.controller)
+        self.world = World(site, replayed or {})
+        self.loop = ClosedLoop(self.world, start_s, self.controller)
         self.plant = self.loop.rig.plant
         self.decisions, self.readings = [], []
 

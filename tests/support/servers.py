@@ -24,6 +24,8 @@ def wait_until(condition, what, timeout_s=120):
 
 
 def program(name):
+    if os.environ.get("WITHOUT_SERVERS"):
+        pytest.skip("servers are left out")
     found = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
     return found or pytest.skip(f"{name} is not installed")
 

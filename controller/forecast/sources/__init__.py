@@ -7,13 +7,10 @@ import numpy as np
 from controller.estimation.observations import Observations
 from controller.forecast.forecast import Forecast
 from controller.forecast.scenarios import Scenarios, certain
-from controller.forecast.sources.errors import from_errors
-from controller.forecast.sources.given import from_file
+from controller.forecast.sources.discrete import from_points, from_table
+from controller.forecast.sources.empirical import from_errors, from_file, from_past_days
 from controller.forecast.sources.hyperbolic import from_hyperbolic
 from controller.forecast.sources.latin_hypercube import from_hypercube
-from controller.forecast.sources.past_days import from_past_days
-from controller.forecast.sources.point_estimate import from_points
-from controller.forecast.sources.table import from_table
 from controller.forecast.wind import speeds_for_mean_power
 from controller.site.model import Site
 

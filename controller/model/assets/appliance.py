@@ -5,16 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from controller.model import job_windows
 from controller.model.assets.base import Asset
 from controller.model.assets.daily import DEBT_WEIGHT
 from controller.model.equations import Equations
-from controller.model.job_windows import (
-    Windows,
-    hurried,
-    interruptible_windows,
-    share_of_steps,
-    start_windows,
-)
 from controller.model.jobs import JOBS_NOTE, Job, Queue, by_urgency, daily_jobs
 from controller.model.plan import Plan
 from controller.model.problem import Problem
@@ -31,7 +25,7 @@ _FINISHING_SHARE = 0.015
 
 
 class ApplianceAsset(Asset[Appliance]):
-    _windows_of: tuple[Problem, Windows] | None = None
+    _windows_of: tuple[Problem, job_windows.Windows] | None = None
 
     def formulate(self, equations: Equations) -> None:
         capacity_kw = self.kind.capacity_kw
@@ -51,23 +45,17 @@ class ApplianceAsset(Asset[Appliance]):
             "done", upper=lambda p: self._windows(p).released, timing="here_and_now"
         )
         due = equations.parameter("due", lambda problem: self._windows(problem).due)
+        text = f"{self.name} cannot keep a job's deadline; it falls behind {{when}}"
+        weight = DEBT_WEIGHT * self.kind.capacity_kw
         behind = equations.slack(
-            "behind",
-            lambda _: DEBT_WEIGHT * self.kind.capacity_kw,
-            f"{self.name} cannot keep a job's deadline; it falls behind {{when}}",
-            upper=lambda problem: self._windows(problem).due,
+            "behind", lambda _: weight, text, upper=lambda p: self._windows(p).due
         )
         equations.constraint("work", lambda t: done[t] - (done[t - 1] if t else 0.0) - work(t) == 0)
         equations.constraint("deadline", lambda t: done[t] + behind[t] - due[t] >= 0)
 
     def _whole_jobs(self, equations: Equations, power_kw: Rule) -> None:
         appliance = self.kind
-        start = equations.variable(
-            "start",
-            upper=lambda p: self._windows(p).lengths_s > 0,
-            integer=True,
-            timing="here_and_now",
-        )
+        start = equations.binary("start", lambda problem: self._windows(problem).lengths_s > 0)
         self._keep_up(equations, start.__getitem__)
         reach = math.ceil(appliance.longest_hours * HOUR_S / self.site.timeline.step_s) + 1
         lags = range(min(reach, len(equations.steps)))
@@ -87,25 +75,30 @@ class ApplianceAsset(Asset[Appliance]):
         """The share of each step that is taken by a job started `lag` steps before it."""
         starts_s = np.roll(problem.horizon.starts_s, lag)
         ends_s = starts_s + np.roll(self._windows(problem).lengths_s, lag)
-        return share_of_steps(problem.horizon, starts_s, ends_s)
+        return job_windows.share_of_steps(problem.horizon, starts_s, ends_s)
 
     def _running_share(self, problem: Problem) -> Floats:
-        return share_of_steps(problem.horizon, -math.inf, self._windows(problem).busy_until_s)
+        return job_windows.share_of_steps(
+            problem.horizon, -math.inf, self._windows(problem).busy_until_s
+        )
 
     def _most_kw(self, problem: Problem) -> float:
         windows = self._windows(problem)
         has_work = windows.released[-1] > 0 or windows.busy_until_s > problem.horizon.starts_s[0]
         return self.kind.capacity_kw if has_work else 0.0
 
-    def _windows(self, problem: Problem) -> Windows:
+    def _windows(self, problem: Problem) -> job_windows.Windows:
         if self._windows_of is None or self._windows_of[0] is not problem:
             jobs, horizon = self._jobs(problem), problem.horizon
             if self.name in problem.dropped_out:
-                jobs = hurried(jobs, horizon.starts_s[0])
+                jobs = job_windows.hurried(jobs, horizon.starts_s[0])
             if self.kind.interruptible:
-                self._windows_of = problem, interruptible_windows(jobs, horizon)
+                self._windows_of = problem, job_windows.interruptible_windows(jobs, horizon)
             else:
-                self._windows_of = problem, start_windows(jobs, horizon, self.site.timeline.step_s)
+                self._windows_of = (
+                    problem,
+                    job_windows.start_windows(jobs, horizon, self.site.timeline.step_s),
+                )
         return self._windows_of[1]
 
     def _jobs(self, problem: Problem) -> list[Job]:
@@ -125,8 +118,10 @@ class ApplianceAsset(Asset[Appliance]):
 
     def usual_kw(self, problem: Problem) -> Floats:
         horizon = problem.horizon
-        jobs = hurried(self._jobs(problem), horizon.starts_s[0])
-        shares = (share_of_steps(horizon, j.deadline_s - j.left_s, j.deadline_s) for j in jobs)
+        jobs = job_windows.hurried(self._jobs(problem), horizon.starts_s[0])
+        shares = (
+            job_windows.share_of_steps(horizon, j.deadline_s - j.left_s, j.deadline_s) for j in jobs
+        )
         return np.asarray(self.kind.capacity_kw * sum(shares, np.zeros(len(horizon))))
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:

@@ -1,5 +1,6 @@
 """What every asset does. The defaults suit a device that only measures."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.solver.arrays import Floats
+from controller.solver.formulation import NonAnticipativity, Variable
 from devices.kinds.base import Kind
 from devices.messages import Command
 
@@ -50,8 +52,22 @@ class Asset(Generic[KindT]):
         """Add constraints that need the flows of all the other assets."""
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
-        """What to tell the device in each of the plan's first steps."""
-        return []
+        """What to tell the device in the plan's first steps: by default, what is planned."""
+        if not self.kind.takes_power:
+            return self.settings(plan.schedule.get(self.name, {}), steps)
+        return [Command(mode="power", power_kw=kw) for kw in self.planned_kw(plan, steps)]
+
+    def planned_kw(self, plan: Plan, steps: int) -> list[float]:
+        powers_kw = plan.schedule[self.name]["power_kw"][:steps]
+        return list(powers_kw.clip(*self.kind.limits()["power_kw"]).tolist())
+
+    def settings(self, values: Mapping[str, Floats], steps: int) -> list[Command]:
+        rows = {
+            key: values[key][:steps].clip(*ends).tolist()
+            for key, ends in self.kind.limits().items()
+        }
+        by_step = (dict(zip(rows, each, strict=True)) for each in zip(*rows.values(), strict=True))
+        return [Command(mode="settings", settings=settings) for settings in by_step]
 
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command | None:
         """What a controller with no forecast and no solver would tell it."""
@@ -60,6 +76,18 @@ class Asset(Generic[KindT]):
     def usual_kw(self, problem: Problem) -> Floats:
         """Its expected `power_kw` with no controller. A community's usual peak adds these up."""
         return np.zeros(len(problem.horizon))
+
+    def power(
+        self,
+        equations: Equations,
+        name: str,
+        most_kw: float,
+        timing: NonAnticipativity = "recourse",
+    ) -> Variable:
+        """A decision from zero to `most_kw`, which is held at zero while the device is out."""
+        return equations.variable(
+            name, upper=lambda p: self.when_available(p, most_kw), timing=timing
+        )
 
     def when_available(self, problem: Problem, value: float) -> float:
         """`value`, or zero if the device has dropped out."""

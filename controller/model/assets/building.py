@@ -1,4 +1,4 @@
-"""A building: dispatched with the plant, or steered to its own least bill as a customer."""
+"""A building: dispatched with the plant, or commanded to its own least bill as a customer."""
 
 from collections.abc import Mapping
 
@@ -12,12 +12,10 @@ from controller.model.building.formulation import BuildingModel
 from controller.model.building.linear import Linearised
 from controller.model.equations import Equations
 from controller.model.linearisation import Quantities
-from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.model.retail import BOUGHT, Band, Reach
 from devices.fields import Carrier
 from devices.kinds.building import Building
-from devices.messages import Command
 
 # How far a plan may be from the true equations.
 _TOLERANCE_K, _TOLERANCE_KW = 0.01, 0.15
@@ -74,11 +72,3 @@ class BuildingAsset(BuyerAsset[Building]):
         return {
             k: each if each.ndim == 2 else each.swapaxes(0, 1) for k, each in trajectory.items()
         }, bool(is_true)
-
-    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
-        schedule = plan.schedule[self.name]
-        rows = {key: schedule[key].clip(*ends).tolist() for key, ends in self.kind.limits().items()}
-        return [
-            Command(mode="settings", settings={key: row[t] for key, row in rows.items()})
-            for t in range(steps)
-        ]

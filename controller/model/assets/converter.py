@@ -8,7 +8,7 @@ from controller.model.equations import Equations
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
-from devices.kinds.converter import Boiler, Converter, HeatPump
+from devices.kinds.converter import Converter, HeatPump
 from devices.messages import Command
 
 _LEAST_COP_SHARE = 0.3
@@ -17,12 +17,10 @@ _LEAST_COP_SHARE = 0.3
 class ConverterAsset(Asset[Converter]):
     def formulate(self, equations: Equations) -> None:
         device = self.kind
-        output_kw = equations.variable(
-            "power_kw", upper=lambda problem: self.when_available(problem, device.capacity_kw)
-        )
+        output_kw = self.power(equations, "power_kw", device.capacity_kw)
         input_per_output = equations.parameter("input_per_output", self._input_per_output)
         if not device.source:
-            equations.pay(self._fuel_cost_per_kwh, output_kw)
+            equations.pay(lambda problem: problem.fuel_cost_per_kwh(self.name), output_kw)
         equations.report("power_kw", output_kw)
         equations.report("input_kw", lambda t: input_per_output[t] * output_kw[t])
 
@@ -33,33 +31,24 @@ class ConverterAsset(Asset[Converter]):
             share = np.maximum(1 + device.cop_change_per_k * warmer_k, _LEAST_COP_SHARE)
         return 1 / (device.output_per_input * share)
 
-    def _fuel_cost_per_kwh(self, problem: Problem) -> Floats:
-        boiler = self.kind
-        assert isinstance(boiler, Boiler), "the only converter that draws on no carrier"
-        return problem.values(boiler.fuel_price) / boiler.fuel_kwh_per_unit / boiler.efficiency
-
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         """It follows the demand, since no forecast of heat or cooling is ever exact."""
         device = self.kind
         if device.source:
             costs = plan.marginal_prices[device.source] * self._input_per_output(problem)
         else:
-            costs = self._fuel_cost_per_kwh(problem)
-        costs = costs if costs.ndim == 1 else plan.probabilities @ costs
-        powers_kw = plan.schedule[self.name]["power_kw"].clip(0, device.capacity_kw).tolist()
-        meter = meter_outlook(plan, problem, device.product)
-        commands = []
-        for t, power_kw in enumerate(powers_kw[:steps]):
-            # Beside a network, it leaves to the network whatever the network does for less.
-            commands.append(
-                Command(
-                    mode="follow",
-                    power_kw=power_kw,
-                    minimum_kw=power_kw if meter and costs[t] < meter.export_price[t] else None,
-                    maximum_kw=power_kw if meter and costs[t] > meter.import_price[t] else None,
-                    ceiling_kw=meter.ceiling_kw[t] if meter else None,
-                    floor_kw=meter.floor_kw if meter else None,
-                    marginal_price=follow_price(costs[t]),
-                )
+            costs = problem.fuel_cost_per_kwh(self.name)
+        meter, prices = meter_outlook(plan, problem, device.product), problem.mean(costs)
+        # Beside a network, it leaves to the network whatever the network does for less.
+        return [
+            Command(
+                mode="follow",
+                power_kw=power_kw,
+                minimum_kw=power_kw if meter and prices[t] < meter.export_price[t] else None,
+                maximum_kw=power_kw if meter and prices[t] > meter.import_price[t] else None,
+                ceiling_kw=meter.ceiling_kw[t] if meter else None,
+                floor_kw=meter.floor_kw if meter else None,
+                marginal_price=follow_price(prices[t]),
             )
-        return commands
+            for t, power_kw in enumerate(self.planned_kw(plan, steps))
+        ]

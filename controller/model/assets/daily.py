@@ -34,15 +34,9 @@ def require_daily_energy(
         for turn in range(min(days, _MASKS))
     ]
     due_kwh = equations.parameter("due_kwh", partial(_due_kwh, name, usual_kw, days), size=days)
-    short_kwh, over_kwh = (
-        equations.slack(
-            f"day_{side}",
-            lambda _: DEBT_WEIGHT,
-            f"{name} gets up to {{amount}} kWh {side} than its daily energy",
-            _UNREMARKABLE_KWH,
-            size=days,
-        )
-        for side in ("less", "more")
+    text = f"{name} gets up to {{amount}} kWh {{side}} than its daily energy"
+    short_kwh, over_kwh = equations.slacks(
+        "day", lambda _: DEBT_WEIGHT, text, "less more", _UNREMARKABLE_KWH, days
     )
 
     def balance(day: int) -> Expression:

@@ -1,20 +1,18 @@
 """A flexible load: by the end of each day, or of the horizon, it has had its usual energy."""
 
+from functools import partial
+
 import numpy as np
 
 from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
-from controller.forecast.typical import typical_values
+from controller.forecast.typical import told_or_typical
 from controller.model.assets.base import Asset
 from controller.model.assets.daily import metered_kw, require_daily_energy, today_so_far
 from controller.model.equations import Equations
-from controller.model.plan import Plan
 from controller.model.problem import Problem
-from controller.site.timeline import Horizon
-from controller.site.timetables import profile_values
 from controller.solver.arrays import Floats
 from devices.kinds.flexible_load import FlexibleLoad
-from devices.messages import Command
 
 
 class FlexibleLoadAsset(Asset[FlexibleLoad]):
@@ -27,18 +25,13 @@ class FlexibleLoadAsset(Asset[FlexibleLoad]):
         """How far it is ahead of its usual day. A step with no reading counts as usual."""
         today = today_so_far(self.site.timeline, now_s)
         used_kw = metered_kw(observations, self.name, "power_kw", today)
-        ahead_kw = np.nan_to_num(used_kw - self._usual_so_far_kw(observations, today))
+        told = partial(
+            observations.history, first_step=today.first_step, now_step=today.steps[-1] + 1
+        )
+        usual_kw = told_or_typical(self.site, self.kind.usual_kw, today.starts_s, told)
+        ahead_kw = np.nan_to_num(used_kw - usual_kw)
         day = float(self.site.timeline.local_days(now_s))
         return {"ahead_kwh": float(ahead_kw @ today.hours), "day": day}
-
-    def _usual_so_far_kw(self, observations: Observations, today: Horizon) -> Floats:
-        timeline, usual, series = self.site.timeline, self.kind.usual_kw, {}
-        if name := usual.series:
-            last = int(today.steps[-1])
-            told = observations.history(name, today.first_step, last + 1)
-            typical = typical_values(self.site, name, today.starts_s, timeline.step_s)
-            series[name] = np.where(np.isnan(told), typical, told)
-        return profile_values(usual, series, timeline, today.starts_s)
 
     def formulate(self, equations: Equations) -> None:
         power_kw = equations.variable(
@@ -66,7 +59,3 @@ class FlexibleLoadAsset(Asset[FlexibleLoad]):
         owed_kw, most_kw = problem.expected(self.kind.usual_kw), self._most_kw(problem)
         is_cut = (days == days[-1]) & (days != days[0])
         return np.where(is_cut, most_kw, owed_kw) if (owed_kw - most_kw) @ is_cut > 0 else owed_kw
-
-    def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
-        powers_kw = plan.schedule[self.name]["power_kw"][:steps].clip(0, self.kind.capacity_kw)
-        return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw.tolist()]

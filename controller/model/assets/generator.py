@@ -1,6 +1,7 @@
 """An engine: fuel = power / efficiency. Unit commitment with ramps, and up and down times."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from controller.model.equations import Equations
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
-from controller.solver.formulation import Expression, Variable, total
+from controller.solver.formulation import Expression, NonAnticipativity, Variable, total
 from devices.instants import HOUR_S
 from devices.kinds.generator import CombinedHeatAndPower, Engine
 from devices.messages import Command
@@ -46,11 +47,8 @@ class EngineAsset(Asset[Engine]):
 
     def formulate(self, equations: Equations) -> None:
         engine = self.kind
-        power_kw = equations.variable(
-            "power_kw",
-            upper=lambda problem: self.when_available(problem, engine.capacity_kw),
-            timing="recourse" if self._follows_meter else "first_step",
-        )
+        timing: NonAnticipativity = "recourse" if self._follows_meter else "first_step"
+        power_kw = self.power(equations, "power_kw", engine.capacity_kw, timing)
         switches = self._unit_commitment(equations, power_kw) if engine.minimum_kw else None
         if engine.ramp_kw_per_hour and switches:
             self._ramps_and_switches(equations, power_kw, switches)
@@ -68,13 +66,8 @@ class EngineAsset(Asset[Engine]):
 
     def _unit_commitment(self, equations: Equations, power_kw: Variable) -> Switches:
         engine = self.kind
-        on = equations.variable(
-            "on",
-            lower=self._may_run if engine.must_run else lambda p: self._held(p, on=True),
-            upper=self._may_run,
-            integer=True,
-            timing="here_and_now",
-        )
+        must_run = self._may_run if engine.must_run else partial(self._held, on=True)
+        on = equations.binary("on", self._may_run, must_run)
         start = equations.variable("start", upper=1.0, timing="here_and_now")
         stop = equations.variable("stop", upper=1.0, timing="here_and_now")
         was_on = equations.scalar(
@@ -153,9 +146,7 @@ class EngineAsset(Asset[Engine]):
         return self.when_available(problem, power_kw * state["on"])
 
     def _fuel_cost_per_kwh(self, problem: Problem) -> Floats:
-        engine = self.kind
-        price = engine.fuel_markup * problem.values(engine.fuel_price) / engine.fuel_kwh_per_unit
-        return price / engine.electric_efficiency
+        return self.kind.fuel_markup * problem.fuel_cost_per_kwh(self.name)
 
     @property
     def _follows_meter(self) -> bool:

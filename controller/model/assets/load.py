@@ -8,7 +8,7 @@ from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
 from controller.model.assets.base import Asset
 from controller.model.assets.daily import metered_kw, require_daily_energy, today_so_far
-from controller.model.equations import Equations
+from controller.model.equations import Equations, per_kwh
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
@@ -49,13 +49,10 @@ class LoadAsset(Asset[Load]):
         equations.report("power_kw", power_kw)
 
     def _shift(self, equations: Equations, shifting: Shifting) -> list[Expression]:
-        up_kw, down_kw = (
-            equations.variable(name, upper=partial(self._movable_kw, share), timing="here_and_now")
-            for name, share in {
-                "up_kw": shifting.up_fraction,
-                "down_kw": shifting.down_fraction,
-            }.items()
-        )
+        most_up_kw = partial(self._movable_kw, shifting.up_fraction)
+        most_down_kw = partial(self._movable_kw, shifting.down_fraction)
+        up_kw = equations.variable("up_kw", upper=most_up_kw, timing="here_and_now")
+        down_kw = equations.variable("down_kw", upper=most_down_kw, timing="here_and_now")
         shift_kw = [up_kw[t] - down_kw[t] for t in equations.steps]
         require_daily_energy(equations, self.site.timeline, shift_kw.__getitem__, lambda _: 0.0)
         equations.pay(lambda _: shifting.compensation_price, lambda t: up_kw[t] + down_kw[t])
@@ -74,13 +71,9 @@ class LoadAsset(Asset[Load]):
 
     def _shed(self, equations: Equations, shedding: Shedding) -> Variable:
         weight = _SHED_WEIGHT + _SHED_WEIGHT_PER_PRIORITY * shedding.priority
-        shed_kw = equations.slack(
-            "shed",
-            lambda problem: weight * problem.horizon.hours,
-            f"Up to {{amount}} kW of {self.name} are shed {{when}}",
-            _SHED_KW,
-            upper=partial(self._movable_kw, shedding.fraction),
-        )
+        text = f"Up to {{amount}} kW of {self.name} are shed {{when}}"
+        most_kw = partial(self._movable_kw, shedding.fraction)
+        shed_kw = equations.slack("shed", per_kwh(weight), text, _SHED_KW, upper=most_kw)
         equations.pay(lambda _: shedding.compensation_price, shed_kw)
         equations.report("shed_kw", shed_kw)
         return shed_kw

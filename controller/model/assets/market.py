@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.model.assets.base import Asset
-from controller.model.equations import Equations
+from controller.model.equations import Equations, per_kwh
 from controller.model.positions import Book
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
@@ -46,11 +46,8 @@ class MarketAsset(Asset[Market]):
         flow_kw = equations.model.flows["electricity"][connection[0]]
         limit_kw = self.kind.real_time_limit_kw
         rest_kw = [flow_kw[t] - position_kw[t] for t in equations.steps]
-        over_kw = equations.slack(
-            "real_time_limit",
-            lambda problem: _LIMIT_WEIGHT * problem.horizon.hours,
-            "Up to {amount} kW more than real_time_limit_kw are traded in real time {when}",
-        )
+        text = "Up to {amount} kW more than real_time_limit_kw are traded in real time {when}"
+        over_kw = equations.slack("real_time_limit", per_kwh(_LIMIT_WEIGHT), text)
         buys = sells = [0.0] * len(rest_kw)
         if self.kind.physical_only:
             buys, sells = self._sides(equations, position_kw)
@@ -64,15 +61,8 @@ class MarketAsset(Asset[Market]):
 
     def _sides(self, equations: Equations, position_kw: Variable) -> tuple[Variable, Variable]:
         """Who buys ahead may not sell in real time, and the reverse. Past bids stand."""
-        buys, sells = (
-            equations.variable(
-                side,
-                upper=lambda p: np.isnan(self._settled_kw(p)),
-                integer=True,
-                timing="here_and_now",
-            )
-            for side in ("buys", "sells")
-        )
+        buys = equations.binary("buys", lambda problem: np.isnan(self._settled_kw(problem)))
+        sells = equations.binary("sells", lambda problem: np.isnan(self._settled_kw(problem)))
         bid_kw = equations.parameter(
             "bid_kw", lambda problem: np.nan_to_num(self._settled_kw(problem))
         )

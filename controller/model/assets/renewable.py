@@ -31,19 +31,13 @@ class RenewableAsset(Asset[Photovoltaic | Wind]):
         return problem.values(source.available_kw).clip(0, source.capacity_kw)
 
     def usual_kw(self, problem: Problem) -> Floats:
-        available_kw = self.available_kw(problem)
-        return (
-            available_kw
-            if available_kw.ndim == 1
-            else problem.scenarios.probabilities @ available_kw
-        )
+        return problem.mean(self.available_kw(problem))
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         if not self.kind.curtailable:
             return []
         meter = meter_outlook(plan, problem, "electricity")
-        powers_kw = plan.schedule[self.name]["power_kw"].clip(0, self.kind.capacity_kw)
-        return [self._command(t, float(powers_kw[t]), meter) for t in range(steps)]
+        return [self._command(t, kw, meter) for t, kw in enumerate(self.planned_kw(plan, steps))]
 
     def _command(self, t: int, planned_kw: float, meter: MeterOutlook | None) -> Command:
         """Its power is a cap. It holds back only where the meter shows that feeding in costs."""

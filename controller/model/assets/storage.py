@@ -1,7 +1,5 @@
 """A store: level[t] = retained · level[t−1] + hours · (η_c · charge − discharge / η_d)."""
 
-from functools import partial
-
 import numpy as np
 
 from controller.estimation.observations import Observations
@@ -41,11 +39,7 @@ class StorageAsset(Asset[Storage]):
         charge_kw, discharge_kw = self._powers(equations)
         # A level outside its range may stay there, but may not move further out.
         level_kwh = equations.variable(
-            "level_kwh",
-            lower=lambda p: (
-                min(self._start_kwh(p), store.minimum_kwh) * self._retained(p).cumprod()
-            ),
-            upper=lambda p: max(self._start_kwh(p), store.highest_kwh),
+            "level_kwh", self._lowest_kwh, lambda p: max(self._start_kwh(p), store.highest_kwh)
         )
         kept_kwh = equations.scalar("kept_kwh", lambda p: self._start_kwh(p) * self._retained(p)[0])
         retained, hours = equations.parameter("retained", self._retained), equations.hours()
@@ -65,10 +59,8 @@ class StorageAsset(Asset[Storage]):
     def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
         store = self.kind
         timing: NonAnticipativity = "first_step" if store.setpoint == "power" else "recourse"
-        charge_kw, discharge_kw = (
-            equations.variable(name, upper=partial(self.when_available, value=kw), timing=timing)
-            for name, kw in (("charge_kw", store.charge_kw), ("discharge_kw", store.discharge_kw))
-        )
+        charge_kw = self.power(equations, "charge_kw", store.charge_kw, timing)
+        discharge_kw = self.power(equations, "discharge_kw", store.discharge_kw, timing)
         equations.exclude(charge_kw, discharge_kw)
         if store.setpoint == "follow" and self.site.connection(store.carrier):
             self._share_first_step(equations, discharge_kw[0] - charge_kw[0])
@@ -123,20 +115,19 @@ class StorageAsset(Asset[Storage]):
             held = equations.scalar("held", lambda p: self._end_price(p) * self._start_kwh(p))
             equations.cost(held - price * last_kwh)
             return
-        short_kwh, over_kwh = (
-            equations.slack(
-                f"end_{side}",
-                lambda problem: 0.0 if problem.perfect_foresight else 0.05,
-                f"{self.name} ends {{amount}} kWh {side} its end level, as near as it can get",
-                _END_TOLERANCE * self.kind.capacity_kwh,
-                size=1,
-            )[0]
-            for side in ("below", "above")
+        text = f"{self.name} ends {{amount}} kWh {{side}} its end level, as near as it can get"
+        tolerance_kwh = _END_TOLERANCE * self.kind.capacity_kwh
+        short_kwh, over_kwh = equations.slacks(
+            "end", _end_weight, text, "below above", tolerance_kwh, 1
         )
-        equations.constraint("end", lambda _: last_kwh + short_kwh - over_kwh == end_kwh, size=1)
+        equations.constraint("end", lambda t: last_kwh + short_kwh[t] - over_kwh[t] == end_kwh, 1)
 
     def _start_kwh(self, problem: Problem) -> float:
         return problem.states[self.name]["level_kwh"]
+
+    def _lowest_kwh(self, problem: Problem) -> Floats:
+        lowest_kwh = min(self._start_kwh(problem), self.kind.minimum_kwh)
+        return np.asarray(lowest_kwh * self._retained(problem).cumprod())
 
     def _retained(self, problem: Problem) -> Floats:
         return np.asarray((1 - self.kind.decay_per_hour) ** problem.horizon.hours)
@@ -152,10 +143,9 @@ class StorageAsset(Asset[Storage]):
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         store = self.kind
-        powers_kw = plan.schedule[self.name]["power_kw"][:steps]
-        powers_kw = powers_kw.clip(-store.charge_kw, store.discharge_kw).tolist()
         if store.setpoint == "power":
-            return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw]
+            return super().commands(plan, problem, steps)
+        powers_kw = self.planned_kw(plan, steps)
         meter = meter_outlook(plan, problem, store.carrier)
         values = (-plan.duals[self.name, "level"]).tolist()
         tolerance = _PRICE_TOLERANCE * problem.usual_price
@@ -197,3 +187,7 @@ class StorageAsset(Asset[Storage]):
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
         """Charge on surplus and discharge on deficit: after venting less, before burning more."""
         return Command(mode="follow", marginal_price=1e-6)
+
+
+def _end_weight(problem: Problem) -> float:
+    return 0.0 if problem.perfect_foresight else 0.05

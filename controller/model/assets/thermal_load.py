@@ -8,7 +8,7 @@ from devices.capabilities import CarriesOthers
 from devices.fields import Carrier
 from devices.kinds.generator import CombinedHeatAndPower
 
-# A share of the penalty price: above any gain from running otherwise, below any soft bound.
+# A share of the penalty price: above any gain from running otherwise, below any soft constraint.
 _STRAYING_WEIGHT = 0.005
 
 
@@ -17,11 +17,8 @@ def follow_thermal_load(equations: Equations, site: Site) -> None:
     unit = site.devices[equations.owner]
     carrier = unit.meter_port().carrier
     units = site.devices_of(CombinedHeatAndPower)
-    followers = [
-        name
-        for name, other in units.items()
-        if other.operation == "follow_thermal" and other.thermal_carrier == carrier
-    ]
+    led = (name for name, other in units.items() if other.operation == "follow_thermal")
+    followers = [name for name in led if units[name].thermal_carrier == carrier]
     if followers[:1] != [equations.owner]:
         return
     flows = equations.model.flows[carrier]

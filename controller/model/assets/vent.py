@@ -10,17 +10,11 @@ from devices.messages import Command
 
 class VentAsset(Asset[Vent]):
     def formulate(self, equations: Equations) -> None:
-        power_kw = equations.variable(
-            "power_kw", upper=lambda problem: self.when_available(problem, self.kind.capacity_kw)
-        )
-        equations.report("power_kw", power_kw)
+        equations.report("power_kw", self.power(equations, "power_kw", self.kind.capacity_kw))
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
-        powers_kw = plan.schedule[self.name]["power_kw"][:steps].clip(0, self.kind.capacity_kw)
         if not problem.is_islanded(self.kind.carrier):
             # Following the meter would shed what the plan means to sell.
-            return [Command(mode="power", power_kw=power_kw) for power_kw in powers_kw.tolist()]
-        return [
-            Command(mode="follow", power_kw=power_kw, marginal_price=0.0)
-            for power_kw in powers_kw.tolist()
-        ]
+            return super().commands(plan, problem, steps)
+        powers_kw = self.planned_kw(plan, steps)
+        return [Command(mode="follow", power_kw=kw, marginal_price=0.0) for kw in powers_kw]

@@ -5,13 +5,14 @@ import numpy as np
 from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
 from controller.model.assets.base import Asset
-from controller.model.equations import Equations
+from controller.model.equations import Equations, per_kwh
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.model.thermal_zone import (
     ThermalZone,
     band_at_ends_c,
-    exact_inertia_kw_per_k,
+    discomfort_k,
+    exact_inertia,
     heat_balance,
 )
 from controller.site.timetables import timetable_values
@@ -20,8 +21,6 @@ from controller.solver.formulation import Variable
 from devices.instants import HOUR_S
 from devices.kinds.zone import Zone
 from devices.messages import Command
-
-_COMFORT_TOLERANCE_K = 0.05
 
 
 class ZoneAsset(Asset[Zone]):
@@ -52,46 +51,26 @@ class ZoneAsset(Asset[Zone]):
         high_c = equations.parameter("high_c", lambda problem: self._band_at_ends_c(problem)[1])
         # One kWh moves the zone by R kelvin-hours in all. Weighted so, comfort gives way before
         # any other demand does, and to no real price.
-        cold_k, warm_k = (
-            equations.slack(
-                f"too_{word}",
-                lambda problem: 0.3 * problem.horizon.hours / self.kind.resistance_k_per_kw,
-                f"{self.name} is up to {{amount}} K too {word} {{when}}",
-                _COMFORT_TOLERANCE_K,
-            )
-            for word in ("cold", "warm")
-        )
+        weight = 0.3 / self.kind.resistance_k_per_kw
+        cold_k, warm_k = discomfort_k(equations, "too", self.name, per_kwh(weight))
         equations.constraint("minimum", lambda t: temperature_c[t] + cold_k[t] - low_c[t] >= 0)
         equations.constraint("maximum", lambda t: temperature_c[t] - warm_k[t] - high_c[t] <= 0)
 
     def _band_at_ends_c(self, problem: Problem) -> tuple[Floats, Floats]:
-        """A step's end is the next one's start, so it must suit the bands of both."""
         return band_at_ends_c(*map(problem.values, (self.kind.minimum_c, self.kind.maximum_c)))
 
     def _room(self, problem: Problem) -> ThermalZone:
         zone, loss_kw_per_k = self.kind, 1 / self.kind.resistance_k_per_kw
-        inertia = exact_inertia_kw_per_k(
-            zone.capacity_kwh_per_k, loss_kw_per_k, problem.horizon.hours
-        )
+        inertia = exact_inertia(zone.capacity_kwh_per_k, loss_kw_per_k, problem.horizon.hours)
         free_kw = loss_kw_per_k * problem.values(zone.outdoor_c) + problem.values(zone.gains_kw)
-        return ThermalZone(
-            inertia, loss_kw_per_k, free_kw, problem.states[self.name]["temperature_c"]
-        )
+        start_c = problem.states[self.name]["temperature_c"]
+        return ThermalZone(inertia, loss_kw_per_k, free_kw, start_c)
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
-        zone, schedule, limits = self.kind, plan.schedule[self.name], self.kind.limits()
-        nothing = np.zeros(steps)
-        settings = {
-            "heat_kw": schedule.get("heat_kw", nothing),
-            "cooling_kw": schedule.get("cooling_kw", nothing),
-            "minimum_c": problem.values(zone.minimum_c),
-            "maximum_c": problem.values(zone.maximum_c),
-        }
-        lists = {key: values.clip(*limits[key]).tolist() for key, values in settings.items()}
-        return [
-            Command(mode="settings", settings={key: values[t] for key, values in lists.items()})
-            for t in range(steps)
-        ]
+        low_c, high_c = map(problem.values, (self.kind.minimum_c, self.kind.maximum_c))
+        idle = dict.fromkeys(("heat_kw", "cooling_kw"), np.zeros(steps))
+        band = {"minimum_c": low_c, "maximum_c": high_c}
+        return self.settings(idle | plan.schedule[self.name] | band, steps)
 
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
         """A programmable thermostat, which starts on each band two hours early."""

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from controller.model.building.equations import AIR_KJ_PER_KG_K
 from controller.model.building.linear import FAN_PIECES, Linearised
-from controller.model.equations import Equations, Source
+from controller.model.equations import Equations, Source, per_kwh
 from controller.model.problem import Problem
 from controller.model.retail import BOUGHT
-from controller.model.thermal_zone import heat_balance
+from controller.model.thermal_zone import discomfort_k, heat_balance
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Expression, Variable, total
 from devices.kinds.building import Building
 
-_COMFORT_TOLERANCE_K, _AIR_TOLERANCE_PPM = 0.05, 10.0
+_AIR_TOLERANCE_PPM = 10.0
 # A share of the penalty price, for the power that it takes to move a zone by one kelvin.
 _COMFORT_WEIGHT, _STUFFY_WEIGHT = 0.05, 0.1
 _PPM = 100.0
@@ -49,7 +49,7 @@ class BuildingModel:
         equations.report("hvac_kw", lambda t: fan_kw[t] + chiller_kw[t])
         if limit_kw := kind.line_limit_kw:
             text = f"{equations.owner} draws up to {{amount}} kW over its line limit {{when}}"
-            over_kw = equations.slack("over_limit", lambda p: 0.5 * p.horizon.hours, text)
+            over_kw = equations.slack("over_limit", per_kwh(0.5), text)
             spare_kw = equations.variable("spare_kw")
             equations.constraint(
                 "line", lambda t: power_kw[t] + spare_kw[t] - over_kw[t] == limit_kw
@@ -61,9 +61,7 @@ class BuildingModel:
         coil_c, temperature_c = self._coil_c, self._temperature(index, name)
         flow = self._variable(
             kind.key(name, "air_flow_kg_s"),
-            lambda n: [
-                each[index] for each in n.settable("air_flow_kg_s", n.least_kg_s, n.most_kg_s)
-            ],
+            lambda n: n.settable("air_flow_kg_s", n.least_kg_s, n.most_kg_s)[:, index],
         )
         light_kw = self._extra_light(index, name)
         air_kw_per_k = self._parameter(
@@ -111,17 +109,8 @@ class BuildingModel:
     def _temperature(self, index: int, name: str) -> list[Expression]:
         equations, key = self._equations, self._kind.key
         within_c = self._variable(key(name, "within_c"), lambda n: [end[index] for end in n.band_c])
-        where = self._where(name)
         weight = self._of(lambda n: _COMFORT_WEIGHT * n.kwh_per_k[index])
-        cold_k, warm_k = (
-            equations.slack(
-                key(name, f"too_{word}"),
-                weight,
-                f"{where} is up to {{amount}} K too {word} {{when}}",
-                _COMFORT_TOLERANCE_K,
-            )
-            for word in ("cold", "warm")
-        )
+        cold_k, warm_k = discomfort_k(equations, key(name, "too"), self._where(name), weight)
         temperature_c = [within_c[t] + warm_k[t] - cold_k[t] for t in equations.steps]
         equations.report(key(name, "temperature_c"), temperature_c)
         return temperature_c
@@ -182,7 +171,7 @@ class BuildingModel:
         if zone.preferred_lux:
             extra_lux = self._variable(
                 key(name, "extra_lux"),
-                lambda n: [each[index] for each in n.settable("extra_lux", 0.0, n.most_extra_lux)],
+                lambda n: n.settable("extra_lux", 0.0, n.most_extra_lux)[:, index],
             )
             worth = zone.dimming_price * zone.count * zone.lamp_kw_per_lux
             equations.regularise(lambda _: -worth, extra_lux)
@@ -220,6 +209,6 @@ class BuildingModel:
     def _parameter(self, name: str, pick: Callable[[Linearised], ArrayLike]) -> Variable:
         return self._equations.parameter(name, self._of(pick))
 
-    def _variable(self, name: str, ends: Callable[[Linearised], list[Floats]]) -> Variable:
+    def _variable(self, name: str, ends: Callable[[Linearised], list[Floats] | Floats]) -> Variable:
         lower, upper = self._of(lambda n: ends(n)[0]), self._of(lambda n: ends(n)[1])
         return self._equations.variable(name, lower, upper)

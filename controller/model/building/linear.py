@@ -31,19 +31,16 @@ class Linearised(BuildingEquations):
             for key, values in problem.operating_points.get(name, {}).items()
         }
         keys, is_alone = [each.name for each in fields(Trajectory)], name in problem.dropped_out
-        self.at = (
-            Trajectory(*(point[key] for key in keys))
-            if point and not is_alone
-            else self.thermostat()
-        )
+        is_given = point and not is_alone
+        self.at = Trajectory(*(point[key] for key in keys)) if is_given else self.thermostat()
         self._limits = {key: 0.0 if is_alone else point.get(limit_key(key), np.inf) for key in keys}
         self._pinned = not np.any(self._limits["air_flow_kg_s"])
         self.lift_k = self.at.temperature_c - self.at.coil_c
 
-    def settable(self, key: str, low: ArrayLike, high: ArrayLike) -> list[Floats]:
+    def settable(self, key: str, low: ArrayLike, high: ArrayLike) -> Floats:
         """The range of a setting, as far as it may move in this round."""
         at, limit = getattr(self.at, key), self._limits[key]
-        return [np.clip(at - limit, low, high), np.clip(at + limit, low, high)]
+        return np.array([at - limit, at + limit]).clip(low, high)
 
     @cached_property
     def kwh_per_k(self) -> Floats:

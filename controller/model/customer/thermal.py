@@ -30,8 +30,8 @@ class ThermalDemand:
         sign, shape = _sign(kind), (len(problem.scenarios), len(self.hours))
         outdoor_k = np.broadcast_to(sign * (problem.values(zone.outdoor_c) - zone.wanted_c), shape)
         start_k = sign * (problem.states[name]["temperature_c"] - zone.wanted_c)
-        inertia, loss = zone.capacity_kwh_per_k / self.hours, 1 / zone.resistance_k_per_kw
-        self.room = ThermalZone(inertia, loss, loss * outdoor_k, start_k)
+        inertia, resistance = zone.capacity_kwh_per_k / self.hours, zone.resistance_k_per_kw
+        self.room = ThermalZone(inertia, 1 / resistance, outdoor_k / resistance, start_k)
         self.k, self.a, self.b = inertia, self.room.hold_kw_per_k, self.room.drift_kw
         self.beta = problem.expected(zone.discomfort).clip(min=0)
         ends_c = np.array([problem.expected(zone.minimum_c), problem.expected(zone.maximum_c)])

@@ -9,13 +9,7 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage
 
 from controller.billing.savings import last_day_savings
-from controller.integrations.home_assistant import (
-    Entity,
-    device_id,
-    discovery,
-    entities,
-    state_topic,
-)
+from controller.integrations import home_assistant
 from controller.service.tasks.base import BackgroundTask
 from controller.site.model import Site
 from devices.mqtt import Link
@@ -50,21 +44,25 @@ class HomeAssistantTask(BackgroundTask):
                 savings = last_day_savings(service.history, decision.situation.now_s, step_s)
                 if not self._sent or (decision.id, alarms, savings) != shown:
                     shown = decision.id, alarms, savings
-                    self._publish(link, list(entities(self.site, decision, alarms, savings)))
+                    self._publish(
+                        link, list(home_assistant.entities(self.site, decision, alarms, savings))
+                    )
         finally:
             link.stop()
 
-    def _publish(self, link: Link, current: list[Entity]) -> None:
-        messages: dict[str, Any] = dict(discovery(self.site, self._prefix, e) for e in current)
+    def _publish(self, link: Link, current: list[home_assistant.Entity]) -> None:
+        messages: dict[str, Any] = dict(
+            home_assistant.discovery(self.site, self._prefix, e) for e in current
+        )
         # Prices go out only when they change, so a party that is still there keeps its sensor.
         for topic, key in list(self._announced.items()):
             if topic not in messages and not _has_owner(self.site, key):
-                for retained in (topic, state_topic(self.site, key)):
+                for retained in (topic, home_assistant.state_topic(self.site, key)):
                     link.publish(retained, b"", retain=True)
                 del self._announced[topic]
         for entity in current:
             state = {"value": entity.value, "attributes": entity.attributes}
-            messages[state_topic(self.site, entity.key)] = state
+            messages[home_assistant.state_topic(self.site, entity.key)] = state
         sent = self._sent
         for topic, content in messages.items():
             if sent.get(topic) != content and link.publish(
@@ -79,7 +77,9 @@ class HomeAssistantTask(BackgroundTask):
         with suppress(ValueError, KeyError, TypeError):
             config = json.loads(message.payload)
             key = str(config["state_topic"]).rpartition("/")[2]
-            if config["device"]["identifiers"] == [device_id(self.site)] and _KEY.fullmatch(key):
+            if config["device"]["identifiers"] == [
+                home_assistant.device_id(self.site)
+            ] and _KEY.fullmatch(key):
                 self._announced[message.topic] = key
 
 

@@ -46,11 +46,8 @@ def _commands_fit(path: KeyPath, wiring: Wiring, kind: Kind, is_live: bool) -> I
     limits = kind.limits()
     if limits and is_live and not wiring.commands:
         yield path, f"give `commands` for {' or '.join(limits)}, or set control.mode to shadow"
-    if (
-        isinstance(kind, FollowsMeter)
-        and kind.setpoint == "follow"
-        and "power_kw" not in wiring.readings
-    ):
+    follows = isinstance(kind, FollowsMeter) and kind.setpoint == "follow"
+    if follows and "power_kw" not in wiring.readings:
         yield (*path, "readings"), "add power_kw, or give the device `setpoint: power`"
     for name, outlets in wiring.commands.items():
         if name not in limits:

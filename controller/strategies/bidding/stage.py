@@ -11,13 +11,12 @@ from controller.forecast.sources import central_scenario, make_scenarios
 from controller.model.plan import Plan
 from controller.model.positions import BOOK_NOTE, Book
 from controller.model.problem import Problem
-from controller.strategies.decision import Decision, Situation, Solver
-from controller.strategies.stage import Stage
-from devices.bids import Bids, Position
+from controller.strategies.stage import Decision, Situation, Solver, Stage
 from devices.fields import minute_of_day
 from devices.instants import MINUTE_S
 from devices.kinds.market import Market
 from devices.messages import Alarm, Message
+from devices.trading import Bids, Position
 
 _PROBLEM, _BIDS = "day-ahead problem", "bids"
 # The step's own plan must still fit into the deadline.
@@ -42,10 +41,8 @@ class BiddingStage(Stage):
         book = self._book(situation.problem, now_s)
         situation = situation.with_note(BOOK_NOTE, book.model_dump(mode="json"))
         tomorrow_s, end_s = (timeline.at_local_time(now_s, days=days) for days in (1, 2))
-        if (
-            book.bid_until_s >= end_s
-            or now_s < self._gate_s(now_s) - market.lead_minutes * MINUTE_S
-        ):
+        is_early = now_s < self._gate_s(now_s) - market.lead_minutes * MINUTE_S
+        if is_early or book.bid_until_s >= end_s:
             return situation
         if now_s >= self._gate_s(now_s):
             day = timeline.local_text(tomorrow_s, "%a %d %b")
@@ -64,7 +61,7 @@ class BiddingStage(Stage):
     def before_plan(self, situation: Situation, solver: Solver) -> Situation:
         if (problem := situation.prepared.get(_PROBLEM)) is None:
             return situation
-        problem = replace(problem, notes=situation.problem.notes)  # With later routines' notes.
+        problem = replace(problem, notes=situation.problem.notes)  # With later stages' notes.
         plan = solver.plan(problem, _DEADLINE_SHARE * self.site.control.deadline_s)
         book, now_s = Book.of(problem), situation.now_s
         positions = self._positions(plan, book.open_from_s)
@@ -78,7 +75,7 @@ class BiddingStage(Stage):
     def after_plan(self, decision: Decision) -> Decision:
         if (bids := decision.situation.prepared.get(_BIDS)) is None:
             return decision
-        return replace(decision, messages=decision.messages | {"bids": bids})
+        return decision.adding({"bids": bids})
 
     def single_plan(self, problem: Problem, observations: Observations) -> Problem:
         """The plan as it is made at the gate: what is published after that is not yet known."""
@@ -86,12 +83,10 @@ class BiddingStage(Stage):
         if Book.of(problem).bid_until_s > start_s:
             return problem
         gate = minute_of_day(self._market[1].gate_closure)
-        unaware.outside = {
-            name: samples.between(-np.inf, start_s)
-            if minute_of_day(self.site.series[name].published_at or "00:00") >= gate
-            else samples
-            for name, samples in observations.outside.items()
-        }
+        published = {name: each.published_at or "00:00" for name, each in self.site.series.items()}
+        late = (name for name in observations.outside if minute_of_day(published[name]) >= gate)
+        cut = {name: observations.outside[name].between(-np.inf, start_s) for name in late}
+        unaware.outside = observations.outside | cut
         make = central_scenario if len(problem.scenarios) == 1 else make_scenarios
         scenarios = make(self.site, unaware, make_forecast(self.site, unaware, problem.horizon))
         notes = {**problem.notes, BOOK_NOTE: {}}
@@ -115,9 +110,5 @@ class BiddingStage(Stage):
         period_s = max(market.period_minutes * MINUTE_S, self.site.timeline.step_s)
         begins = (horizon.starts_s >= from_s) & ((horizon.starts_s - from_s) % period_s == 0)
         powers_kw = plan.schedule[name]["position_kw"][begins].round(3) + 0.0
-        return [
-            Position(start=start_s, until=start_s + period_s, power_kw=power_kw)
-            for start_s, power_kw in zip(
-                horizon.starts_s[begins].tolist(), powers_kw.tolist(), strict=True
-            )
-        ]
+        periods = zip(horizon.starts_s[begins].tolist(), powers_kw.tolist(), strict=True)
+        return [Position(start=at_s, until=at_s + period_s, power_kw=kw) for at_s, kw in periods]

@@ -47,10 +47,8 @@ def _claims(site: Site, settings: CommunitySettings) -> Iterator[Fault]:
         if len(names) > 1:
             yield ("devices", name), f"it belongs to both {names[0]} and {names[1]}; choose one"
         elif members and isinstance(device, HasTariff | TradesAhead | CarriesOthers):
-            yield (
-                ("devices", name),
-                f"a {device.kind} serves everyone, and cannot be {members[0]}'s",
-            )
+            advice = f"a {device.kind} serves everyone, and cannot be {members[0]}'s"
+            yield ("devices", name), advice
         elif names and isinstance(device, HasTariff) and device.carrier == "electricity":
             yield operator, f"the members use {name} too; take it out"
 

@@ -1,6 +1,6 @@
-"""What any subgroup of the members would pay, from the one program of all of them.
+"""What any coalition of the members would pay, from the one program of all of them.
 
-A subgroup has its members' own devices, and its share of everything common. Its program is the
+A coalition has its members' own devices, and its share of everything common. Its program is the
 whole one with each owner's bounds and constants multiplied by how much of that owner it has.
 """
 
@@ -21,14 +21,13 @@ from controller.solver.lazy_binaries import solve_program
 from controller.solver.program import ZERO, Program, Rows
 from controller.solver.quadratic_terms import solve_relaxed
 from controller.strategies.cooperative.attribution import attribute
-from controller.strategies.cooperative.notes import earlier_peak_kw
 from controller.strategies.cooperative.ownership import Ownership
-from controller.strategies.cooperative.peak import HEADROOM, find_habits
+from controller.strategies.cooperative.peak import HEADROOM, earlier_peak_kw, find_habits
 from devices.capabilities import HasTariff
 
 # Regularisation below this share of the usual price only breaks ties, and has no place in a bill.
 _TIE_BREAK = 0.01
-# What a subgroup cannot supply itself counts at this share of the penalty: twice the dearest price.
+# What a coalition cannot supply counts at this share of the penalty: twice the dearest price.
 _UNMET_SHARE = 0.002
 
 
@@ -83,7 +82,7 @@ class Coalitions:
         return np.array(costs)
 
     def coalition(self, group: Flags) -> Coalition:
-        """Its work grows with the subgroup, and hardly with the whole."""
+        """Its work grows with the coalition, and hardly with the whole."""
         whole, weights = self._whole, np.append(group, 1.0 if group.all() else self._shares @ group)
         columns = np.sort(_entries(self._columns_by_owner, np.flatnonzero(weights))[0])
         has, place = weights[self._owners.columns[columns]], np.full(len(whole), -1)

@@ -15,16 +15,18 @@ from controller.solver.arrays import Floats
 from controller.solver.extensive_form import extensive_form
 from controller.solver.lazy_binaries import solve_program
 from controller.solver.template import Template
-from controller.strategies.cooperative.allocation.core import worst_excess
+from controller.strategies.cooperative.allocation.core import stability, worst_excess
 from controller.strategies.cooperative.allocation.game import Game
 from controller.strategies.cooperative.allocation.rules import split
-from controller.strategies.cooperative.allocation.wording import stability
 from controller.strategies.cooperative.coalitions import Coalitions
 from controller.strategies.cooperative.joint_plan import costs_of
 from controller.strategies.cooperative.ownership import Ownership
 from controller.strategies.cooperative.partition import Partition, from_hub
 from controller.strategies.dispatch import Planner
 from devices.capabilities import BurnsFuel, IsCommitted, Wears
+
+COMPARE_NOTE = "compare"
+"""If set, the cost is split by the rule, and compared with other ways of running the site."""
 
 
 class Comparison:

@@ -24,7 +24,7 @@ from controller.strategies.cooperative.nearest import nearest_to_habit
 from controller.strategies.cooperative.ownership import Ownership
 
 _GROUPS_PER_TASK = 128
-# A subgroup's program grows with the group, so fewer can be afforded.
+# A coalition's program grows with the group, so fewer can be afforded.
 _MEMBERS_SEARCHED = 5000
 _MOST_MEMBERS_LEFT_OUT = 24
 # Someone who contributes nothing still has habits.
@@ -101,5 +101,5 @@ def costs_of(coalitions: Coalitions, workers: Workers, groups: Flags) -> Floats:
     tasks = np.array_split(groups, math.ceil(len(groups) / _GROUPS_PER_TASK))
     if len(tasks) == 1:
         return coalitions.costs(groups)
-    report = partial(listener.get(), "batches of subgroups")
+    report = partial(listener.get(), "batches of coalitions")
     return np.concatenate(run_each(coalitions.costs, tasks, workers, report))

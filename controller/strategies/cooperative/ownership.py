@@ -51,12 +51,9 @@ def ownership(site: Site) -> Ownership:
     named = [site.devices[name] for name in settings.operator.devices if name in site.devices]
     sold = tuple(c for c in CARRIERS[1:] if any(c in device.supplies() for device in named))
     # The network of a carrier that the operator sells is its own, and so is the market's risk.
+    ports = ((name, port) for name, device in site.devices.items() for port in device.ports())
     networks = (
-        name
-        for name, device in site.devices.items()
-        if any(
-            port.carrier in sold and port.direction in ("both", "loss") for port in device.ports()
-        )
+        n for n, port in ports if port.carrier in sold and port.direction in ("both", "loss")
     )
     implied = *networks, *site.devices_of(TradesAhead)
     operators = {*settings.operator.devices, *(name for name in implied if name not in member_of)}

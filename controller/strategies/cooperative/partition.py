@@ -75,13 +75,8 @@ class Partition:
         kept[self.connection] = devices[self.connection].model_copy(update={"import_price": price})
         for carrier in owners.sold:
             fee = owners.settings.operator.fees()[carrier]
-            meter = {
-                "kind": "grid",
-                "carrier": carrier,
-                "import_price": fee,
-                "export_limit_kw": 0.0,
-            }
-            kept[from_hub(carrier)] = parse_kind(meter)
+            meter = {"kind": "grid", "carrier": carrier, "export_limit_kw": 0.0}
+            kept[from_hub(carrier)] = parse_kind(meter | {"import_price": fee})
         return self._with_devices(kept)
 
     def _hub_site(self) -> Site:
@@ -114,9 +109,5 @@ def _posed(problem: Problem, site: Site, series: Mapping[str, Floats]) -> Proble
     scenarios, shape = problem.scenarios, (len(problem.scenarios), len(problem.horizon))
     added = {name: np.broadcast_to(values, shape) for name, values in series.items()}
     states = {name: problem.states.get(name, {}) for name in site.devices}
-    return replace(
-        problem,
-        site=site,
-        scenarios=replace(scenarios, values=scenarios.values | added),
-        states=states,
-    )
+    scenarios = replace(scenarios, values=scenarios.values | added)
+    return replace(problem, site=site, scenarios=scenarios, states=states)

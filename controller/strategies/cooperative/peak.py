@@ -1,12 +1,13 @@
 """On the forecast, a group's net load stays within the peak that its usual schedule has."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.model.assets import make_assets
 from controller.model.assets.daily import DEBT_WEIGHT
-from controller.model.equations import Equations, HubModel
+from controller.model.equations import Equations, HubModel, per_kwh
 from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.solver.arrays import Floats
@@ -16,6 +17,7 @@ from devices.kinds.base import Kind
 
 OWNER = "usual peak"
 HEADROOM = OWNER, "headroom_kw"
+PEAK_NOTE = "usual_peak"
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,8 @@ def limit_peak(model: HubModel, site: Site) -> None:
     headroom_kw = equations.variable(
         HEADROOM[1], upper=np.inf, lower=-np.inf, timing="here_and_now"
     )
-    over_kw = equations.slack(
-        "over_peak",
-        lambda problem: DEBT_WEIGHT / 2 * problem.horizon.hours,
-        "The net load rises up to {amount} kW above its usual peak {when}",
-    )
+    text = "The net load rises up to {amount} kW above its usual peak {when}"
+    over_kw = equations.slack("over_peak", per_kwh(DEBT_WEIGHT / 2), text)
     moved: list[list[Expression]] = []
     for name, flows_kw in model.flows["electricity"].items():
         if _is_movable(site.devices[name]):
@@ -70,3 +69,9 @@ def find_habits(problem: Problem, owners: Ownership) -> Habits:
 
 def _is_movable(kind: Kind) -> bool:
     return kind.is_two_way or (kind.takes_power and kind.is_consumer)
+
+
+def earlier_peak_kw(problem: Problem) -> float:
+    """Today's usual peak as earlier plans saw it, since this horizon may have left it behind."""
+    note = problem.notes.get(PEAK_NOTE, {})
+    return float(note["peak_kw"]) if note.get("day") == problem.local_days[0] else -math.inf

@@ -12,9 +12,8 @@ from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.solver.lazy_binaries import NoPlanError
 from controller.solver.template import Template, uncollected
-from controller.strategies.cooperative.comparison import Comparison
+from controller.strategies.cooperative.comparison import COMPARE_NOTE, Comparison
 from controller.strategies.cooperative.joint_plan import JointPlan
-from controller.strategies.cooperative.notes import COMPARE_NOTE
 from controller.strategies.cooperative.ownership import ownership
 from controller.strategies.cooperative.partition import Partition
 from controller.strategies.cooperative.peak import OWNER, limit_peak

@@ -1,14 +1,15 @@
 """Publishes the members' internal prices, and remembers the day's usual peak."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from controller.estimation.observations import Observations
 from controller.estimation.record import Record
 from controller.model.plan import Plan
 from controller.model.problem import Problem
-from controller.strategies.cooperative.notes import COMPARE_NOTE, PEAK_NOTE, earlier_peak_kw
-from controller.strategies.decision import Decision
-from controller.strategies.stage import Stage
+from controller.strategies.cooperative.comparison import COMPARE_NOTE
+from controller.strategies.cooperative.peak import PEAK_NOTE, earlier_peak_kw
+from controller.strategies.stage import Decision, Stage
 from devices.messages import Message, PricePeriod, Prices
 
 
@@ -38,19 +39,12 @@ class CommunityStage(Stage):
             Record("share", {"member": name}, now_s, {"planned_share": each["share"]})
             for name, each in plan.details["members"].items()
         ]
-        return replace(
-            decision,
-            # Every member is told the same, so the history needs only the first one's message.
-            unrecorded=decision.unrecorded.union(list(messages)[1:]),
-            state=state,
-            messages=decision.messages | messages,
-            records=decision.records + records,
-        )
+        # Every member is told the same, so the history needs only the first one's message.
+        repeats = decision.unrecorded.union(list(messages)[1:])
+        return replace(decision, state=state, unrecorded=repeats).adding(messages, records)
 
     def _prices(self, plan: Plan, now_s: float) -> Message:
-        spans_s = list(
-            zip(plan.horizon.starts_s.tolist(), plan.horizon.ends_s.tolist(), strict=True)
-        )
+        spans_s = list(pairwise(plan.horizon.edges_s.tolist()))
         prices = {
             carrier: [
                 PricePeriod(start=start_s, until=end_s, price=price)

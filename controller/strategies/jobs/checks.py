@@ -16,10 +16,8 @@ def _jobs_fit_the_steps(site: Site) -> Iterator[Fault]:
             minutes = minute_of_day(job.deadline) + 24 * 60 * job.overnight - first
             if 60 * job.hours_at(appliance.capacity_kw) > minutes + 1e-6:
                 mend = "open it earlier, or shorten horizon.step_minutes"
-                yield (
-                    ("devices", name, "jobs", key),
-                    f"jobs start on a step, and then this one does not fit its window; {mend}",
-                )
+                cause = "jobs start on a step, and then this one does not fit its window"
+                yield ("devices", name, "jobs", key), f"{cause}; {mend}"
 
 
 CHECKS: tuple[Check, ...] = (_jobs_fit_the_steps,)

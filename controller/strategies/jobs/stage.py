@@ -18,14 +18,13 @@ from controller.model.jobs import (
     with_request,
 )
 from controller.model.problem import Problem
-from controller.strategies.decision import Decision, Situation
 from controller.strategies.jobs.topics import job_topics
-from controller.strategies.stage import Stage
+from controller.strategies.stage import Decision, Situation, Stage
 from devices.capabilities import TradesAhead
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
-from devices.jobs import JobRequest
 from devices.kinds.appliance import Appliance
 from devices.messages import Alarm, Message
+from devices.trading import JobRequest
 
 _REFUSAL_SHOWN_S = HOUR_S
 # Longer than a daily job's window, or one that a message replaced would come back.
@@ -131,13 +130,12 @@ class JobsStage(Stage):
         if hours and request.until <= received.received_s:
             raise ValueError(f"{refused}: its deadline has passed.")
         earliest_s = max(request.start or 0.0, received.received_s)
-        return name, Job(
-            id=request.id,
-            earliest_s=earliest_s,
-            deadline_s=request.until,
-            length_s=hours * HOUR_S,
-            is_requested=True,
-        )
+        times_s = {
+            "earliest_s": earliest_s,
+            "deadline_s": request.until,
+            "length_s": hours * HOUR_S,
+        }
+        return name, Job(id=request.id, is_requested=True, **times_s)
 
     def _count(self, name: str, queue: Queue, observations: Observations, until_s: float) -> Queue:
         """The queue with its count brought forward to `until_s`."""

@@ -74,11 +74,8 @@ class BilevelProblem:
         delivered = self.form.columns_of(name, f"{account.carrier} delivered")[scenarios]
         revenue = self.form.columns_of(name, f"{account.carrier} revenue")[scenarios, 0]
         passes = account.buys_outside and not settings_of(self.problem.site).resale
-        return Coupling(
-            delivered,
-            revenue,
-            builder.free("passable", len(delivered), passes * delivered.shape[1]),
-        )
+        passable = builder.free("passable", len(delivered), passes * delivered.shape[1])
+        return Coupling(delivered, revenue, passable)
 
     def _forbid_resale(self, builder: Builder, imports: Integers, carrier: Carrier) -> None:
         """The connection carries only what customers buy at its own price, for no gain."""

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from controller.estimation.state import DeviceState
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats, Integers
-from devices.commitments import Commitments
 from devices.fields import Carrier
 from devices.instants import DAY_S, HOUR_S
+from devices.trading import Commitments
 
 BOOK_NOTE = "pricing"
 RETAIL = "retail"
@@ -107,11 +107,7 @@ class Book(BaseModel):
                     offer.terms[name][carrier][column][step] = value
 
     def commit(
-        self,
-        name: str,
-        message: Commitments,
-        received_s: float,
-        limits_kw: Mapping[Carrier, float],
+        self, name: str, message: Commitments, received_s: float, limits_kw: Mapping[Carrier, float]
     ) -> None:
         """Nobody can commit before a price is out, after its step has begun, or twice. An amount
         that can only be a slip, such as one in W, binds nobody and may be sent again."""

@@ -32,10 +32,8 @@ def _prices_have_limits(site: Site) -> Iterator[Fault]:
         if carrier not in _sold(site):
             yield ("pricing", "carriers", carrier), f"no customer buys {carrier}; remove this"
     if settings.bill_cap and not any(rules.reference_price for rules in settings.carriers.values()):
-        yield (
-            ("pricing", "bill_cap"),
-            "it needs a tariff to compare with; give a carrier a reference_price",
-        )
+        advice = "it needs a tariff to compare with; give a carrier a reference_price"
+        yield ("pricing", "bill_cap"), advice
 
 
 def _outside_networks_exist(site: Site) -> Iterator[Fault]:
@@ -56,8 +54,4 @@ def _sold(site: Site) -> list[Carrier]:
     return [c for c in CARRIERS if any(c in kind.needs() for kind in site.customers.values())]
 
 
-CHECKS: tuple[Check, ...] = (
-    _strategy_has_customers,
-    _prices_have_limits,
-    _outside_networks_exist,
-)
+CHECKS: tuple[Check, ...] = (_strategy_has_customers, _prices_have_limits, _outside_networks_exist)

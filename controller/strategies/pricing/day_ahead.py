@@ -12,7 +12,7 @@ import numpy as np
 from controller.solver.arrays import Floats
 from controller.solver.highs import Solution
 from controller.solver.lazy_binaries import NoPlanError, within_gap
-from controller.solver.workers import run_each
+from controller.solver.workers import run_each, wall_time_at
 from controller.strategies.pricing.bilevel import BilevelProblem, Candidate, Joint
 from controller.strategies.pricing.complementarity import MARGIN
 from controller.strategies.pricing.lagrangian_bound import LagrangianBound, solve_part
@@ -167,16 +167,12 @@ class PriceSearch:
         while waiting and not self._is_proven() and time.monotonic() < self._deadline:
             at_once = len(waiting) if settings.scheduler else settings.workers
             batch, waiting = waiting[:at_once], waiting[at_once:]
-            until_s = time.time() + self._deadline - time.monotonic()
+            until_s = wall_time_at(self._deadline)
             parts = [self._parts.part(index, tolerance, binary_s, until_s) for index in batch]
-            for index, part_bound in zip(
-                batch, run_each(solve_part, parts, settings.pool), strict=True
-            ):
-                if (
-                    prices := self._parts.take(index, part_bound, self.best, tolerance)
-                ) is not None:
+            for index, found in zip(batch, run_each(solve_part, parts, settings.pool), strict=True):
+                if (prices := self._parts.take(index, found, self.best, tolerance)) is not None:
                     proposals[index] = prices
-                finished |= {index} if part_bound.finished else set()
+                finished |= {index} if found.finished else set()
                 _log.debug("Bound with tariff %d: %g", index, self._bound)
         if proposals:
             self._offer(proposals, self._deadline)

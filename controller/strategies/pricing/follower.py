@@ -15,7 +15,6 @@ from controller.model.retail import BOUGHT
 from controller.solver.arrays import Flags, Floats, Integers
 from controller.solver.builder import Builder
 from controller.solver.lazy_binaries import NoPlanError
-from controller.solver.program import Program
 from controller.solver.quadratic_terms import solve_relaxed
 from controller.solver.template import Template
 
@@ -56,13 +55,11 @@ class FollowerProblem:
         each = self.priced(prices) * values + self.curvature * values**2
         return np.asarray(self.constant + each.sum(axis=1))
 
-    def program(self, prices: Floats) -> Program:
-        builder = Builder()
-        values = builder.variable("decision", self.lower, self.upper, self.priced(prices))
-        curved = self.curvature > 0
-        builder.square(values[curved], self.curvature[curved])
+    def add_to(self, builder: Builder, costs: Floats) -> Integers:
+        values = builder.variable("decision", self.lower, self.upper, costs)
+        builder.square(values[self.curvature > 0], self.curvature[self.curvature > 0])
         builder.equality("follower", self.limits.ravel(), (values, self.matrix))
-        return builder.program()
+        return values
 
 
 @dataclass(frozen=True)
@@ -116,7 +113,8 @@ def pose_follower(template: Template, name: str, problem: Problem) -> FollowerPr
 
 def solve_follower(follower: FollowerProblem, prices: Floats) -> Reply:
     """No deadline cuts this short, since no price may go out without it."""
-    solution = solve_relaxed(follower.program(prices), math.inf)
+    follower.add_to(builder := Builder(), follower.priced(prices))
+    solution = solve_relaxed(builder.program(), math.inf)
     if solution is None:
         raise NoPlanError("a customer's own problem has no solution")
     values = solution.values[: follower.lower.size].reshape(follower.lower.shape)

@@ -43,6 +43,10 @@ class Demand:
     outcomes: dict[str, Floats] = field(default_factory=dict)
     concessions: list[Concession] = field(default_factory=list)
 
+    def sale(self, hours: Floats) -> Sale:
+        sold = self.prices, self.power_kw[None], self.bill(hours)
+        return Sale(self.name, self.carrier, *sold, self.outcomes, self.concessions)
+
     def bill(self, hours: Floats) -> float:
         bill = float(hours * self.prices @ self.power_kw)
         if np.isnan(self.intraday_price):
@@ -81,11 +85,8 @@ class HourlyPlanner:
         builder, reasons = Builder(program), list(reasons_to_release(self._book, problem))
         if not reasons:
             hold(builder, self._book, form, problem)
-        offers = [
-            (some, self._offer(builder, some, group))
-            for some, group in zip(asked, groups, strict=True)
-            if some
-        ]
+        pairs = zip(asked, groups, strict=True)
+        offers = [(some, self._offer(builder, some, group)) for some, group in pairs if some]
         program = builder.program()
         prices = [offer for _, offer in offers]
         solution = search_pieces(program, prices, deadline, self._gap(program))
@@ -166,18 +167,7 @@ class HourlyPlanner:
 
     def _read(self, solution: Solution, demands: list[Demand], reasons: list[str]) -> Plan:
         problem, intraday = self._problem, dict[str, dict[str, dict[str, float]]]()
-        sales = [
-            Sale(
-                d.name,
-                d.carrier,
-                d.prices,
-                d.power_kw[None],
-                d.bill(problem.horizon.hours),
-                d.outcomes,
-                d.concessions,
-            )
-            for d in demands
-        ]
+        sales = [demand.sale(problem.horizon.hours) for demand in demands]
         for demand in (each for each in demands if not np.isnan(each.intraday_price)):
             entry = {"price": float(demand.intraday_price), "power_kw": float(demand.power_kw[0])}
             intraday.setdefault(demand.name, {})[demand.carrier] = entry

@@ -68,7 +68,7 @@ def pieces_of(
 
 
 class IntradayPrice:
-    """Adds one price to a program, in which `worth` is the cost of one unit of money an hour."""
+    """Adds one price to a program, in which `weight` is the cost of one unit of money an hour."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class IntradayPrice:
         pieces: list[Piece],
         committed_kw: float,
         delivered: list[Integers],
-        worth: float,
+        weight: float,
     ) -> None:
         """`delivered` are each customer's columns for the step, by scenario."""
         self._prices = np.array([piece.prices for piece in pieces])
@@ -87,7 +87,7 @@ class IntradayPrice:
         fall_kw, is_choice = change_kw.sum(axis=1), len(pieces) > 1
         self._powers_kw = powers_kw[:, 0], change_kw
         slope = rise * beyond_kw + low * fall_kw
-        self._costs = -worth * np.array([low * beyond_kw, slope, rise * fall_kw])
+        self._costs = -weight * np.array([low * beyond_kw, slope, rise * fall_kw])
         """Of each piece: a constant, and the weights of how far along it the price is, and of
         that squared."""
         self.usual_piece = int(abs(beyond_kw + fall_kw / 2).argmin())

@@ -34,13 +34,8 @@ class KktConditions:
     def __init__(
         self, builder: Builder, reply: Reply, limits: Limits, discounts: Integers, cap: Floats
     ) -> None:
-        self.builder, self.reply, self.follower, self.limits = (
-            builder,
-            reply,
-            reply.follower,
-            limits,
-        )
-        follower = self.follower
+        self.builder, self.reply, self.limits = builder, reply, limits
+        self.follower = follower = reply.follower
         self.values = builder.variable("primal", limits.low, limits.high)
         self.duals = builder.variable("dual", limits.low_dual, limits.high_dual)
         self.bill = builder.free("bill", len(self.values))

@@ -7,6 +7,7 @@ already the best. So what each tariff could gain alone at those duals bounds wha
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from controller.solver.arrays import Floats, Integers
 from controller.solver.builder import Builder
 from controller.solver.highs import Solution, solve_integer, solve_linear
 from controller.solver.program import Program
+from controller.solver.workers import monotonic_at
 from controller.strategies.pricing.bilevel import BilevelProblem, Candidate, Joint
 from controller.strategies.pricing.complementarity import Complementarity
 from controller.strategies.pricing.kkt import Squares
@@ -81,13 +83,9 @@ class LagrangianBound:
 
     def part(self, index: int, tolerance: float, binary_s: float, until_s: float) -> Part:
         builder, duals = Builder(), self._solution.row_duals
+        priced = partial(builder.variable, "coupling", -math.inf, math.inf)
         coupling = {
-            name: Coupling(
-                *(
-                    builder.variable("coupling", -math.inf, math.inf, duals[r])
-                    for r in vars(rows).values()
-                )
-            )
+            name: Coupling(*(priced(duals[each]) for each in vars(rows).values()))
             for name, rows in self._links[index].items()
         }
         tariff, outcome = self._bilevel.tariffs[index], self._outcomes[index]
@@ -127,7 +125,7 @@ class LagrangianBound:
 
 
 def solve_part(part: Part) -> PartBound:
-    last = time.monotonic() + part.until_s - time.time()
+    last = monotonic_at(part.until_s)
     solver = OuterApproximation(part.program, part.squares, part.tolerance / 4, last)
     if (relaxed := solver.solve()) is None:
         return PartBound(-math.inf)

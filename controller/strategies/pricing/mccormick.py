@@ -23,13 +23,8 @@ def bill_is_price_times_amount(kkt: KktConditions, discounts: Integers, band: Ba
     amounts = bought, limits.low[:, follower.bought], limits.high[:, follower.bought]
     given_up = _product(kkt.builder, (discounts, 0 * band.cap, band.cap - band.floor), amounts)
     at_cap = bought, -follower.hours * band.cap
-    kkt.builder.constraint(
-        "bill_is_price_times_amount",
-        (kkt.bill, 1.0),
-        at_cap,
-        (given_up, follower.hours),
-        lower=-_PLAY,
-    )
+    terms = (kkt.bill, 1.0), at_cap, (given_up, follower.hours)
+    kkt.builder.constraint("bill_is_price_times_amount", *terms, lower=-_PLAY)
     return given_up
 
 
@@ -39,11 +34,7 @@ def each_step_adds_up(kkt: KktConditions, given_up: Integers, band: Band) -> Non
     builder, follower, limits = kkt.builder, kkt.follower, kkt.limits
     entries = follower.matrix.tocoo()
     (rows, places), count = np.array(entries.coords, dtype=np.int64), np.arange(entries.nnz)
-    duals = (
-        kkt.duals.ravel()[rows],
-        limits.low_dual.ravel()[rows],
-        limits.high_dual.ravel()[rows],
-    )
+    duals = kkt.duals.ravel()[rows], limits.low_dual.ravel()[rows], limits.high_dual.ravel()[rows]
     values = kkt.values.ravel()[places], limits.low.ravel()[places], limits.high.ravel()[places]
     products = _product(builder, duals, values)
     by_row = csr_array((entries.data, (rows, count)), shape=(kkt.duals.size, entries.nnz))

@@ -24,13 +24,10 @@ def offer_of(plan: Plan, problem: Problem, now_s: float) -> Offer:
             expected_kw = plan.details["demand_kw"][name][carrier]
             least_share = buyers[name].least_share(problem, carrier, expected_kw)
             own: Terms = {column: [None] * steps for column in COLUMNS}
-            own |= {
-                "price": prices,
-                "expected_kw": expected_kw,
-                "least_share": [least_share] * steps,
-            }
+            own |= {"price": prices, "expected_kw": expected_kw}
+            own["least_share"] = [least_share] * steps
             terms.setdefault(name, {})[carrier] = own
-    edges_s = [float(plan.horizon.starts_s[0]), *plan.horizon.ends_s.tolist()]
+    edges_s = plan.horizon.edges_s.tolist()
     shadow = problem.site.control.mode == "shadow"
     return Offer(edges_s=edges_s, issued_s=now_s, shadow=shadow, terms=terms)
 

@@ -58,7 +58,7 @@ def read_priced_plan(
         "bill_deviations": {name: deviation(each) for name, each in bills.items()},
     }
     remarks = [
-        f"The operator earns {-plan.expected_cost:z.2f} ± {deviation(plan.scenario_costs):.2f}.",
+        f"The operator earns {-plan.expected_cost:z.2f} ± {deviation(plan.scenario_costs):.2f}."
     ]
     for name, each in bills.items():
         spans = (f"{min(row):.4g} to {max(row):.4g} for {c}" for c, row in prices[name].items())
@@ -75,12 +75,9 @@ def read_day_ahead(bilevel: BilevelProblem, outcomes: list[Outcome], solution: S
         prices = outcome.prices * problem.usual_price
         for account, reply in zip(tariff.accounts, outcome.replies, strict=True):
             sold = prices, reply.bought_kw, reply.bought_kw @ (tariff.hours * prices)
-            sales += [
-                Sale(
-                    n, tariff.carrier, *sold, account.outcomes(reply), account.concessions(reply, n)
-                )
-                for n in account.names
-            ]
+            for name in account.names:
+                conduct = account.outcomes(reply), account.concessions(reply, name)
+                sales.append(Sale(name, tariff.carrier, *sold, *conduct))
     form = bilevel.form
     if problem.keeps_program:
         form = replace(form, program=bilevel.join(outcomes).program)

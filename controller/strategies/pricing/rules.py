@@ -42,12 +42,8 @@ def band_for(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> 
     floor, cap = (np.minimum(*ends), np.maximum(*ends)) if around_one_series else ends
     outside = _outside_prices(site, carrier, names, lookup)
     matched, cap = outside <= cap, np.minimum(cap, outside)
-    return Band(
-        np.minimum(floor, cap),
-        cap,
-        matched,
-        None if rules.fixed_price else rules.maximum_average_price,
-    )
+    average = None if rules.fixed_price else rules.maximum_average_price
+    return Band(np.minimum(floor, cap), cap, matched, average)
 
 
 def standing_prices(site: Site, carrier: Carrier, names: list[str], lookup: Lookup) -> Floats:

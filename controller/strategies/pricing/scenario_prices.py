@@ -4,9 +4,8 @@ The scenarios agree on the prices and on the here-and-now schedule. Those in the
 plan so far count for more, as the CVaR weighs them.
 """
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from controller.model.problem import Problem
 from controller.solver.arrays import Flags, Floats, Integers
 from controller.solver.program import Program
 from controller.solver.progressive_hedging import ProgressiveHedging
-from controller.solver.workers import run_each
+from controller.solver.workers import monotonic_at, run_each, wall_time_at
 from controller.strategies.pricing.bilevel import BilevelProblem, Candidate, Joint
 from controller.strategies.pricing.local_search import penalise, pivot
 from controller.strategies.pricing.outer_approximation import OuterApproximation
@@ -25,25 +24,13 @@ _FIRST_PULL = 1.0
 _TANGENT_ERROR = 2e-5
 
 
-@dataclass(frozen=True)
-class Task:
-    joint: Joint
-    tolerance: float
-    until_s: float
-    """On the wall clock, which other machines share."""
-
-    @property
-    def deadline(self) -> float:
-        return time.monotonic() + self.until_s - time.time()
-
-
 def hedged_prices(
     pose: Callable[[Problem], BilevelProblem],
     bilevel: BilevelProblem,
     best: Candidate,
     deadline: float,
 ) -> dict[int, Floats]:
-    settings, until_s = bilevel.problem.site.solving, time.time() + deadline - time.monotonic()
+    settings, until_s = bilevel.problem.site.solving, wall_time_at(deadline)
     weights = _scenario_weights(bilevel, best)
     size = max(abs(best.cost), 1.0) / len(weights)
     tolerance = _TANGENT_ERROR * size
@@ -63,9 +50,8 @@ def hedged_prices(
             replace(joint, program=augmented(joint.program, s, shared[s]), pairs=pairs[s])
             for s, joint in enumerate(joints)
         )
-        tasks = [Task(part, tolerance, until_s) for part in parts]
-        found = [each for each in run_each(_search_alone, tasks, settings.pool) if each]
-        if len(found) < len(tasks):
+        results = run_each(partial(_search_alone, tolerance, until_s), parts, settings.pool)
+        if len(found := [each for each in results if each]) < len(joints):
             return None
         pairs[:] = (
             replace(own, opened=opened) for own, (_, opened) in zip(pairs, found, strict=True)
@@ -99,9 +85,7 @@ def _starts(bilevels: list[BilevelProblem], tolerance: float, until_s: float) ->
     relaxed = (
         bilevel.join(first, free, "bound") for bilevel, first in zip(bilevels, firsts, strict=True)
     )
-    found = run_each(
-        _start_alone, [Task(joint, tolerance, until_s) for joint in relaxed], settings.pool
-    )
+    found = run_each(partial(_start_alone, tolerance, until_s), relaxed, settings.pool)
     joints = []
     for bilevel, outcomes, prices in zip(bilevels, firsts, found, strict=True):
         if prices is None:
@@ -113,16 +97,15 @@ def _starts(bilevels: list[BilevelProblem], tolerance: float, until_s: float) ->
     return joints
 
 
-def _start_alone(task: Task) -> dict[int, Floats] | None:
-    joint = task.joint
-    solver = OuterApproximation(joint.program, joint.squares, task.tolerance, task.deadline)
+def _start_alone(tolerance: float, until_s: float, joint: Joint) -> dict[int, Floats] | None:
+    solver = OuterApproximation(joint.program, joint.squares, tolerance, monotonic_at(until_s))
     if (relaxed := solver.solve()) is None:
         return None
-    return joint.prices(penalise(joint, solver, relaxed.values, task.tolerance))
+    return joint.prices(penalise(joint, solver, relaxed.values, tolerance))
 
 
-def _search_alone(task: Task) -> tuple[Floats, Flags] | None:
-    found = pivot(task.joint, task.tolerance, task.deadline)
+def _search_alone(tolerance: float, until_s: float, joint: Joint) -> tuple[Floats, Flags] | None:
+    found = pivot(joint, tolerance, monotonic_at(until_s))
     return found and (found[0].values, found[1])
 
 

@@ -58,9 +58,7 @@ def hold(builder: Builder, book: Book, form: ExtensiveForm, problem: Problem) ->
     weights = _STRAYING_WEIGHT * problem.penalty_price * form.scale * horizon.hours
     weights = weights * np.linspace(1.2, 1.0, len(horizon))
     for name, committed in committed_devices(problem.site).items():
-        for decision in (
-            d for d in _POWERS if committed and (name, d) in form.template.decision_spans
-        ):
+        for decision in (d for d in _POWERS if committed and (name, d) in form.template.decisions):
             planned_kw = book.scheduled(name, decision, horizon.starts_s)
             steps = np.flatnonzero(np.isfinite(planned_kw))
             columns = form.columns_of(name, decision)[0, steps]
@@ -73,34 +71,23 @@ def hold(builder: Builder, book: Book, form: ExtensiveForm, problem: Problem) ->
 def schedule_of(plan: Plan, problem: Problem, steps: int) -> Schedule:
     """The committed devices' part of a plan's first steps."""
     names = [name for name, committed in committed_devices(problem.site).items() if committed]
-    decisions = {
-        name: {
-            d: plan.here_and_now[name, d][:steps].round(6).tolist()
-            for d in _POWERS
-            if (name, d) in plan.here_and_now
-        }
-        for name in names
-    }
-    levels_kwh = {
-        name: [
-            problem.states[name]["level_kwh"],
-            *plan.schedule[name]["level_kwh"][:steps].tolist(),
-        ]
-        for name in names
-        if "level_kwh" in plan.schedule.get(name, ())
-    }
-    edges_s = [float(plan.horizon.starts_s[0]), *plan.horizon.ends_s[:steps].tolist()]
+    decisions, levels_kwh = dict[str, dict[str, list[float]]](), {}
+    for name in names:
+        ahead = (power for power in _POWERS if (name, power) in plan.here_and_now)
+        decisions[name] = {d: plan.here_and_now[name, d][:steps].round(6).tolist() for d in ahead}
+        if name in problem.site.devices_of(StoresEnergy):
+            planned_kwh = plan.schedule[name]["level_kwh"][:steps].tolist()
+            levels_kwh[name] = [problem.states[name]["level_kwh"], *planned_kwh]
+
+    edges_s = plan.horizon.edges_s[: steps + 1].tolist()
     troubles = troubles_in(problem)
     return Schedule(edges_s=edges_s, decisions=decisions, levels_kwh=levels_kwh, troubles=troubles)
 
 
 def states_after(plan: Plan, problem: Problem, steps: int) -> dict[str, DeviceState]:
     """What the plan says of each device's state after these steps."""
+    planned = {name: plan.schedule.get(name, {}) for name in problem.states}
     return {
-        name: {
-            key: float(values[steps - 1])
-            for key, values in plan.schedule.get(name, {}).items()
-            if key in state
-        }
+        name: {key: float(planned[name][key][steps - 1]) for key in state if key in planned[name]}
         for name, state in problem.states.items()
     }

@@ -10,16 +10,15 @@ from controller.forecast.forecast import make_forecast
 from controller.forecast.sources import make_scenarios
 from controller.model.plan import Plan
 from controller.model.problem import Problem
-from controller.strategies.decision import Decision, Situation, Solver
 from controller.strategies.pricing.book import BOOK_NOTE, Book, for_prices
 from controller.strategies.pricing.publishing import changed_records, offer_of, prices_message
 from controller.strategies.pricing.rules import settings_of
 from controller.strategies.pricing.schedule import schedule_of, states_after
-from controller.strategies.stage import Stage
+from controller.strategies.stage import Decision, Situation, Solver, Stage
 from devices.capabilities import Commits
-from devices.commitments import Commitments
 from devices.errors import HubkeeperError
 from devices.messages import Alarm, Message, Prices
+from devices.trading import Commitments
 
 _PROBLEM, _BEFORE = "pricing problem", "pricing book"
 # Of the deadline. The step's own plan must still fit into it.
@@ -66,11 +65,7 @@ class PricingStage(Stage):
         book.offers.append(offer_of(plan, problem, now_s))
         book.schedules.append(schedule_of(plan, problem, len(plan.horizon)))
         book.end_states = states_after(plan, problem, len(plan.horizon))
-        alarms = [
-            Alarm(code=each.code, subject=each.subject, message=each.message, since=now_s)
-            for each in plan.concessions
-            if each.subject.endswith(" prices")
-        ]
+        alarms = [c.alarm(now_s) for c in plan.concessions if c.subject.endswith(" prices")]
         situation = replace(situation, alarms=situation.alarms + alarms)
         return situation.with_note(BOOK_NOTE, book.model_dump(mode="json"))
 
@@ -86,13 +81,9 @@ class PricingStage(Stage):
             for name in sorted({record.tags["customer"] for record in records})
             if name in self.site.devices
         }
-        return replace(
-            decision,
-            state=decision.state.with_note(BOOK_NOTE, book.model_dump(mode="json")),
-            alarms=alarms,
-            messages=decision.messages | messages,
-            records=decision.records + ([] if self.site.control.mode == "shadow" else records),
-        )
+        state = decision.state.with_note(BOOK_NOTE, book.model_dump(mode="json"))
+        kept = [] if self.site.control.mode == "shadow" else records
+        return replace(decision, state=state, alarms=alarms).adding(messages, kept)
 
     def single_plan(self, problem: Problem, observations: Observations) -> Problem:
         """Prices are set a day at a time, since daily minimums and caps hold for a day."""

@@ -72,7 +72,7 @@ class Account:
         return {name: each for (_, name), each in zip(template.report_keys, by_name, strict=True)}
 
     def concessions(self, reply: Reply, name: str) -> list[Concession]:
-        """The soft bounds that it breaks, in the name of one of those that it stands for."""
+        """The soft constraints that it breaks, in the name of one of those that it stands for."""
         reply, own = reply.actual or reply, self.asset.name
         found = concessions_of(self.template, self.problem, reply.values[reply.follower.copy_of])
         return [replace(c, subject=name, message=c.message.replace(own, name)) for c in found]

@@ -46,12 +46,7 @@ def plan_with_full_information(bilevel: BilevelProblem) -> Plan:
 
 def _add_demand(builder: Builder, follower: FollowerProblem, coupling: Coupling) -> Integers:
     """The customer's own decisions, with its discomfort as a cost of the operator's."""
-    values, curved = (
-        builder.variable("demand", follower.lower, follower.upper, follower.costs),
-        follower.curvature > 0,
-    )
-    builder.square(values[curved], follower.curvature[curved])
-    builder.equality("follower", follower.limits.ravel(), (values, follower.matrix))
+    values = follower.add_to(builder, follower.costs)
     builder.equality(
         "delivered", 0.0, (coupling.delivered[0], 1.0), (values[0, follower.bought], -1.0)
     )

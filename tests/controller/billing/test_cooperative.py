@@ -14,7 +14,7 @@ from controller.estimation.observations import StepShare
 from controller.history.store import History
 from hubkeeper import load_site
 from hubkeeper.examples import write_example
-from simulator.billing import open_ledger
+from simulator.backtest import open_ledger
 from simulator.world import World
 from tests.controller.strategies.cooperative.test_planning import HUB, OPERATOR, PAIR, sections
 from tests.support.commands import finish, hubkeeper, running
@@ -80,7 +80,7 @@ def test_a_tariff_that_is_not_convex_reports_the_excess(tmp_path):
     )
     result = hubkeeper("settle", site, *PERIOD, "--json").json
     assert (result["worst_excess"], result["worst_group"]) == (12, ["b"])
-    assert "b would gain 12.00 EUR by leaving (all 2 subgroups tried)." in result["remarks"]
+    assert "b would gain 12.00 EUR by leaving (all 2 coalitions tried)." in result["remarks"]
 
 
 def test_names_stay_text_and_a_second_run_gives_the_same_files(tmp_path):
@@ -117,6 +117,7 @@ def test_bad_input_is_named(tmp_path, arguments, words):
     assert (result.code, words in result.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_in_a_simulated_week_all_jobs_are_on_time_and_the_statements_match_the_plant(tmp_path):
     site = load_site(write_example("community", tmp_path), {"uncertainty.scenarios": 1})
     run = Run(site)

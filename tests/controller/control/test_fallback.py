@@ -122,11 +122,11 @@ def test_unmet_demand_is_named_by_carrier_time_and_amount(tmp_path):
 
 @pytest.mark.parametrize("hook", ["assess", "before_plan", "after_plan"])
 def test_a_stage_that_raises_is_skipped(site, monkeypatch, hook):
-    broken = type("Broken", (Stage,), {hook: crash})
+    broken = type("Broken", (Stage,), {hook: crash, "name": "broken"})
     monkeypatch.setattr("controller.control.step.make_stages", lambda site: [broken(site)])
     decision = decide(site, Spoiled(site))
     assert decision.status == "optimal"
-    assert "routine was skipped" in said(decision, "failed")
+    assert "The broken stage was skipped" in said(decision, "failed")
 
 
 @pytest.mark.parametrize("hook", ["observe", "rule", "formulate", "commands"])
@@ -145,6 +145,7 @@ def test_a_forecast_that_is_not_finite_never_passes_for_a_plan(site):
     assert step.decide(situation).status == "rules"
 
 
+@pytest.mark.slow
 def test_a_solver_that_never_answers_is_killed_and_replaced(tmp_path):
     site = small_site(tmp_path, control={"deadline_s": 1.5})
     with closing(PlannerProcess(site)) as solver:

@@ -128,6 +128,7 @@ SITES = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(phases=[Phase.generate])  # Shrinking would solve for minutes.
 @given(SITES, st.sampled_from([15, 60]), sized(0, 1), sized(0, 60), st.integers(0, 3599))
 def test_a_random_site_in_a_random_state_gets_a_sound_plan(devices, minutes, charge, kw, late_s):

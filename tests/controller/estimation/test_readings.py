@@ -21,8 +21,8 @@ from controller.service.inbox import Inbox
 from controller.service.ingest_queue import IngestQueue
 from controller.service.recorder import Recorder
 from devices.instants import DAY_S
-from devices.jobs import JobRequest
 from devices.messages import MAXIMUM_PAYLOAD_BYTES
+from devices.trading import JobRequest
 from tests.support.live import DEVICES, limit_pages, small_site
 from tests.support.sites import HOUR_S, MONDAY_S, make_site
 

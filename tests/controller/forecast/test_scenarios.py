@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from controller.forecast.nataf import Marginal, Nataf, normal_correlation
 from controller.forecast.reduction import backward_reduction, k_means
 from controller.forecast.sources import central_scenario, make_scenarios
+from controller.forecast.sources.discrete import standard_points
 from controller.forecast.sources.hyperbolic import (
     distribution_of,
     equal_steps,
@@ -13,7 +14,6 @@ from controller.forecast.sources.hyperbolic import (
     log_density,
 )
 from controller.forecast.sources.latin_hypercube import sample_paths
-from controller.forecast.sources.point_estimate import standard_points
 from controller.forecast.wind import wind_power_kw
 from controller.site.uncertainty import Hyperbolic
 from devices.errors import InputError

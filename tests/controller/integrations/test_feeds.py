@@ -142,6 +142,7 @@ def test_any_address_by_its_fields(provider, monkeypatch, tmp_path, body):
     assert headers["Authorization"] == "Bearer s3cret"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reply", "cause"),
     [

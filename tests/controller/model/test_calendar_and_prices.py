@@ -45,6 +45,7 @@ def test_a_day_on_which_the_clocks_change_keeps_its_tariff_hours(day, steps):
     assert decision.plan.marginal_prices["electricity"] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_plan_does_not_depend_on_the_time_zone_of_the_process(tmp_path):
     site = write_site(tmp_path, TARIFF, timezone="Europe/Berlin")
     script = (

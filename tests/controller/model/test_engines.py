@@ -1,6 +1,8 @@
 from pytest import approx
 
-from tests.support.sites import HOUR_S, MONDAY_S, solve
+from controller.estimation.observations import Observations
+from controller.model.assets import make_assets
+from tests.support.sites import HOUR_S, MONDAY_S, make_site, solve
 
 GRID = {"kind": "grid", "import_price": "price", "export_limit_kw": 0}
 # Its power costs 2 per kWh.
@@ -107,3 +109,19 @@ def test_one_that_must_run_stays_on_and_ramps_only_from_a_power_that_was_read():
     assert run([9, 1, 1, 1, 1], **engine)[0] == approx([10, 7, 4, 2, 2])
     read = {"unread": 0, "power_kw": 2}
     assert run([9, 1, 1], read, **engine)[0] == approx([5, 2, 2])
+
+
+def test_by_the_rule_a_chp_also_runs_for_the_heat_that_a_chiller_takes():
+    chp = {"kind": "chp", "capacity_kw": 50, "electric_efficiency": 0.5, "recovery_efficiency": 1}
+    site = make_site(
+        {
+            "grid": {"kind": "grid", "import_price": 0.3},
+            "chp": chp | {"fuel_price": 0.1},
+            "chiller": {"kind": "absorption_chiller", "capacity_kw": 20, "cop": 0.5},
+            "baths": {"kind": "load", "carrier": "heat", "power_kw": 10},
+        }
+    )
+    observations, asset = Observations(site), make_assets(site)["chp"]
+    observations.add_readings("baths", MONDAY_S, 60, {"power_kw": 10})
+    observations.add_readings("chiller", MONDAY_S, 60, {"power_kw": 3, "input_kw": 6})
+    assert asset.rule(asset.initial_state(), observations, MONDAY_S).power_kw == 16

@@ -95,6 +95,7 @@ def test_each_party_has_its_own_topics_and_no_others(hub, role, reads, writes):
     assert set(arrived) - {"end"} == writes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("user", "password"), [(None, None), ("test.controller", "wrong")])
 def test_without_a_password_there_is_no_way_in(hub, user, password):
     link = Link(

@@ -56,6 +56,7 @@ def certificate(name):
     return {"certificate_file": f"{name}.pem", "key_file": f"{name}.key"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("listener", "settings", "trouble"),
     [

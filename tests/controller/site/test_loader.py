@@ -68,6 +68,7 @@ ALIASES = "a0: &a0 [1]\n" + "".join(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

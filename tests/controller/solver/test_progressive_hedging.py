@@ -39,6 +39,7 @@ def planned(seed, devices, risk_weight, **solving):
     return plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk_weight", [0, 1])
 @pytest.mark.parametrize(("seed", "extra"), [(0, {}), (1, {"engine": ENGINE}), (2, {"e": ENGINE})])
 def test_it_brackets_the_optimum_with_a_plan_that_all_scenarios_share(seed, extra, risk_weight):
@@ -57,6 +58,7 @@ def test_one_round_already_gives_a_valid_plan_and_a_bound():
     assert hedged.status == "feasible"
 
 
+@pytest.mark.slow
 def test_workers_give_the_serial_result():
     settings = {"method": "progressive_hedging", "hedging_rounds": 4}
     serial, parallel = (planned(0, DEVICES, 1, **settings, workers=count) for count in (1, 2))

@@ -68,6 +68,7 @@ def test_a_demo_fills_the_page_and_a_fault_raises_its_alarm(strategy, visit, tmp
         assert demo.wait() == 0
 
 
+@pytest.mark.slow
 def test_the_demo_opens_its_page_which_says_when_the_controller_is_gone(browser, tmp_path):
     opener = tmp_path / "browser"
     opener.write_text(

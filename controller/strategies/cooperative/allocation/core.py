@@ -1,5 +1,6 @@
 """The core: no coalition's excess, its shares less its cost on its own, is above zero."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from controller.strategies.cooperative.allocation.game import Game
 _SUSPECTS = 12
 _SAMPLED_SEATS = 500
 _CLIMBS = 8
+_CENT = 0.005
+_NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Excess:
     """Above zero, the split is outside the core."""
     members: list[int]
     is_exact: bool
-    """Whether every subgroup was tried."""
+    """Whether every coalition was tried."""
     tried: int
 
 
@@ -34,7 +37,7 @@ def worst_excess(game: Game, shares: Floats, seed: int = 0) -> Excess:
 
 
 def explore(game: Game, shares: Floats, seed: int) -> None:
-    """Work out every subgroup; in a large game each member alone, suspects, a sample,
+    """Work out every coalition; in a large game each member alone, suspects, a sample,
     and their neighbours."""
     if game.is_small:
         game.costs(game.every_group())
@@ -62,9 +65,21 @@ def _climb(game: Game, shares: Floats, group: Flags) -> None:
 
 
 def _suspects(game: Game, shares: Floats) -> Flags:
-    """In a convex game no subgroup costs less than its dual shares. So only those who pay more
+    """In a convex game no coalition costs less than its dual shares. So only those who pay more
     than theirs can gain, and the ones who overpay most are tried together."""
     overpaid = shares - game.dual_shares
     count = int((overpaid > 1e-9 * abs(game.total)).sum())
     sizes = np.unique(np.geomspace(1, max(count, 1), _SUSPECTS).round())
     return np.asarray(np.argsort(np.argsort(-overpaid)) < sizes[:, None])
+
+
+def stability(excess: Excess, names: Sequence[str], currency: str) -> str:
+    if not excess.tried:
+        return "The only member bears the whole cost."
+    tried = f"{'all' if excess.is_exact else 'a sample of'} {excess.tried} coalitions tried"
+    if excess.amount < _CENT:
+        return f"Nobody would gain by leaving, alone or with others ({tried})."
+    who = ", ".join(names[place] for place in excess.members[:_NAMES_SHOWN])
+    if len(excess.members) > _NAMES_SHOWN:
+        who += f" and {len(excess.members) - _NAMES_SHOWN} more"
+    return f"{who} would gain {excess.amount:.2f} {currency} by leaving ({tried})."

@@ -1,4 +1,4 @@
-"""A cost game. A subgroup is a row of flags, one for each member."""
+"""A cost game. A coalition is a row of flags, one for each member."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -15,7 +15,7 @@ class Game:
         self, evaluate: Callable[[Flags], Floats], dual_shares: Floats, budget: int = 1000
     ) -> None:
         """`dual_shares` value each member at the whole group's marginal prices, and add up.
-        `budget` is how many subgroups a search can afford."""
+        `budget` is how many coalitions a search can afford."""
         self._budget = budget
         self.dual_shares = dual_shares
         self.size = len(dual_shares)
@@ -25,7 +25,7 @@ class Game:
 
     @property
     def is_small(self) -> bool:
-        """Whether every subgroup can be worked out."""
+        """Whether every coalition can be worked out."""
         return bool(2**self.size <= max(self._budget, _LEAST_ENUMERATED))
 
     @property
@@ -33,7 +33,7 @@ class Game:
         return len(self._known) + self.size <= self._budget
 
     def costs(self, groups: Flags) -> Floats:
-        """Each subgroup is worked out once, however often it is asked for."""
+        """Each coalition is worked out once, however often it is asked for."""
         keys = [group.tobytes() for group in groups]
         new = {
             key: group for key, group in zip(keys, groups, strict=True) if key not in self._known
@@ -45,7 +45,7 @@ class Game:
         return np.array([self._known[key] for key in keys])
 
     def known(self) -> tuple[Flags, Floats]:
-        """The subgroups worked out so far, without the empty and the whole one, and their costs."""
+        """Those worked out so far, without the empty and the grand coalition, and their costs."""
         groups = np.frombuffer(b"".join(self._known), dtype=bool).reshape(-1, self.size)
         return groups[2:], np.array(list(self._known.values()))[2:]
 

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-9
 
 
 def nucleolus(game: Game, seed: int) -> Floats:
-    """In a large game, subgroups are generated until a few searches in a row find none that is
+    """In a large game, coalitions are generated until a few searches in a row find none that is
     worse off than those which the split was made for."""
     if game.size == 1:
         return game.dual_shares
@@ -47,14 +47,9 @@ def _lexicographic(groups: Flags, costs: Floats, game: Game) -> Floats:
     fixed, sums = np.ones((1, game.size)), np.array([game.total / unit])
     rows, limits = groups.astype(float), costs / unit
     for _ in range(_MOST_LEVELS):
-        result = linprog(
-            np.append(np.zeros(game.size), 1.0),
-            np.c_[rows, -np.ones(len(rows))],
-            limits,
-            np.c_[fixed, np.zeros(len(fixed))],
-            sums,
-            bounds,
-        )
+        objective = np.append(np.zeros(game.size), 1.0)
+        below, equal = np.c_[rows, -np.ones(len(rows))], np.c_[fixed, np.zeros(len(fixed))]
+        result = linprog(objective, below, limits, equal, sums, bounds)
         if result.x is None:
             raise HubkeeperError(f"the nucleolus could not be found: {result.message}")
         shares, holds = result.x[:-1], result.ineqlin.marginals < -_TOLERANCE

@@ -72,6 +72,7 @@ def test_on_an_ideal_plant_it_draws_what_was_planned():
         assert run.read("office", name) == approx(planned, abs=0.3 if name == "power_kw" else 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricing", [None, {"carriers": {"electricity": BAND}}])
 def test_its_set_points_cost_less_than_its_thermostat(tmp_path, pricing):
     sections = SECTIONS | ({"strategy": "pricing", "pricing": pricing} if pricing else {})
@@ -83,6 +84,7 @@ def test_its_set_points_cost_less_than_its_thermostat(tmp_path, pricing):
     assert not any("failed" in warning for warning in result["warnings"])
 
 
+@pytest.mark.slow
 def test_a_hot_week_keeps_the_zones_in_their_band(tmp_path):
     overrides = {"devices.office2": None, "devices.office3": None, "uncertainty.scenarios": 1}
     overrides |= {
@@ -99,6 +101,7 @@ def test_a_hot_week_keeps_the_zones_in_their_band(tmp_path):
     assert np.isfinite(loop.rig.plant.cost)
 
 
+@pytest.mark.slow
 def test_the_demo_sends_set_points_and_prices_over_mqtt():
     with running("demo", "buildings-fair", "--hours", 2, "--no-browser", "--json") as demo:
         result = finish(demo)

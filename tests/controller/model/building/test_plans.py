@@ -217,6 +217,7 @@ def case(tmp_path, example="buildings", certain=True, **overrides):
     return problem, solve(problem), json.loads(shared("cases/buildings/expected.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_reference_case(tmp_path):
     problem, plan, expected = case(tmp_path)
     prices = np.array(plan.details["prices"]["office1"]["electricity"])

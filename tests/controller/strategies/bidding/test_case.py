@@ -25,6 +25,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["cases/market", "cases/market/summer"])
 def test_the_winter_and_the_summer_day(tmp_path, folder):
     case, site = shared(folder), write_example("market", tmp_path)
@@ -34,6 +35,7 @@ def test_the_winter_and_the_summer_day(tmp_path, folder):
     assert (result["status"], result["scenarios"], result["warnings"]) == ("optimal", 20, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_variants(tmp_path, variant):
     case = shared("cases/market")

@@ -64,11 +64,12 @@ def random_game(seed, members, convex=True):
 
 
 @given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from(["dual", "nucleolus"]))
-def test_under_a_convex_tariff_no_subgroup_beats_its_metered_shares(seed, members, rule):
+def test_under_a_convex_tariff_no_coalition_beats_its_metered_shares(seed, members, rule):
     game, _ = random_game(seed, members)
     assert worst_excess(game, split(game, rule).shares).amount < 1e-6
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 10**6), st.sampled_from([1, 2, 3, 6, 16]), st.sampled_from(RULES), st.booleans()
 )

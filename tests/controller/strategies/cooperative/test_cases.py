@@ -16,6 +16,7 @@ def planned(tmp_path, name, rule):
     return result.json, json.loads((case / "expected.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["contribution", "bilateral-shapley", "shapley"])
 @pytest.mark.parametrize("name", ["community", "shared-storage"])
 def test_objective_members_alone_shares_and_worst_excess(tmp_path, name, rule):
@@ -31,9 +32,10 @@ def test_objective_members_alone_shares_and_worst_excess(tmp_path, name, rule):
         assert result[figure] == approx(expected[figure], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["dual", "nucleolus"])
 def test_shared_storage_is_split_in_the_core(tmp_path, rule):
     result, _ = planned(tmp_path, "shared-storage", rule)
     assert result["worst_excess"] <= 1e-5
-    assert "all 1022 subgroups tried" in result["remarks"][-1]
+    assert "all 1022 coalitions tried" in result["remarks"][-1]
     assert sum(each["share"] for each in result["members"].values()) == approx(result["objective"])

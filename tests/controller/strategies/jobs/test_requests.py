@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from devices.jobs import JobRequest
+from devices.trading import JobRequest
 from simulator.actors.households import Households
 from tests.controller.strategies.jobs.test_jobs import CAR, WASHER, closed_loop
 from tests.support.sites import HOUR_S, MONDAY_S

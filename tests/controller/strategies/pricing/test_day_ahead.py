@@ -157,6 +157,7 @@ def test_rooms_outside_their_band_behind_a_thin_pipe_still_get_prices():
     assert plan.schedule["home"]["temperature_c"][0] == approx(13)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10_000))
 def test_the_replies_are_those_of_the_simulated_customer_and_no_prices_beat_the_bound(seed):
@@ -228,6 +229,7 @@ def test_a_site_that_cannot_work_is_refused_with_the_mend(devices, sections, wor
         make_site({"grid": GRID} | devices, **{"strategy": "pricing", "series": series} | sections)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "least", "gap"),
     [("transactive", 14_478, 0.001), ("transactive-elastic", 9260, 0.003)],

@@ -8,7 +8,7 @@ from controller.control.step import ControlStep
 from controller.estimation.observations import Observations
 from controller.strategies.planners import make_solver
 from controller.strategies.pricing.book import Book
-from devices.commitments import Commitment, Commitments
+from devices.trading import Commitment, Commitments
 from tests.controller.strategies.pricing.test_day_ahead import ROOMS, SHOP
 from tests.support.commands import finish, hubkeeper, running
 from tests.support.live import alarm, iso, stored
@@ -101,6 +101,7 @@ def test_customers_that_are_as_modelled_do_what_the_operator_expects(evening):
     assert abs(terms(evening, "home", "electricity", "now_kw") - committed_kw)[1:].max() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "quirk",
     [{"simulated_answers": False}, {"simulated_discomfort": 0.2}, {"simulated_discomfort": 5}],
@@ -295,6 +296,7 @@ def test_over_mqtt_prices_outlast_a_restart_and_commitments_are_confirmed(tmp_pa
     assert shop["bill"] == approx(10 * first[0]["price"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_both_stages_over_mqtt():
     with running(
         "demo", "transactive", "--hours", 3, "--no-browser", "--json", "--set", "control.gap=0.05"

@@ -17,6 +17,7 @@ def solve(case, **pricing):
     return plan, np.array(prices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "seed"), CASES)
 def test_no_price_on_a_grid_beats_the_plan_or_its_bound(make, seed):
     case = make(seed)

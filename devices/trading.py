@@ -1,13 +1,43 @@
-"""The message that asks for a job."""
+"""The messages of those who trade with the site: bids, commitments and jobs."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from devices.fields import Carrier
 from devices.instants import Instant
-from devices.messages import Message
+from devices.messages import Message, Period, Value
 
 Size = Annotated[float, Field(strict=True, ge=0, le=1e6)]
+
+
+class Position(Period):
+    power_kw: Value
+    """Positive to buy and negative to sell, at whatever price the market clears."""
+
+
+class Bids(Message):
+    """The positions for one local day. They are made once, and never changed."""
+
+    topics = ("bids",)
+
+    issued: Instant
+    gate_closure: Instant
+    """When they must have reached the market."""
+    positions: list[Position] = Field(min_length=1)
+
+
+class Commitment(Period):
+    power_kw: Value
+    """What it buys at the day-ahead price, in each whole step of this period."""
+
+
+class Commitments(Message):
+    """The first that arrives for a step, after its price and before its start, is binding."""
+
+    topics = ("commitments/<customer>",)
+
+    commitments: dict[Carrier, list[Commitment]]
 
 
 class JobRequest(Message):

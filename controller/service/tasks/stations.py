@@ -1,4 +1,4 @@
-"""Reports for the load that has no meter."""
+"""The stations that the service runs itself: for mapped devices, and for the remainder."""
 
 import threading
 import time
@@ -10,8 +10,24 @@ from controller.service.tasks.base import BackgroundTask
 from devices.gateway import Gateway
 
 
+class MappingTask(BackgroundTask):
+    """Translates for the devices that have MQTT topics of their own."""
+
+    name = "mapping"
+
+    def applies(self) -> bool:
+        """On a simulated clock the simulator plays every device, and real ones are left alone."""
+        is_simulated = isinstance(self.service.clock, SimulatedClock)
+        return bool(self.site.connections.mqtt) and not is_simulated
+
+    def run(self, stop: threading.Event) -> None:
+        from controller.integrations.stations import run_mapped
+
+        run_mapped(self.site, self.service.broker, stop)
+
+
 class RemainderTask(BackgroundTask):
-    """It is that load's driver."""
+    """It reports for the load that has no meter, as its driver."""
 
     name = "remainder"
 

@@ -1,4 +1,4 @@
-"""Each recent day, as it went at these hours, is one scenario."""
+"""Scenarios that are taken from data."""
 
 import math
 
@@ -8,9 +8,20 @@ from controller.estimation.observations import HISTORY_DAYS, Observations
 from controller.forecast.forecast import Forecast, past_values
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
 from controller.site.model import Site
-from controller.solver.arrays import Floats, Integers
+from controller.solver.arrays import Floats, Integers, zero_if_unknown
 
+_FEWEST_DAYS = 3
 _LEAST_COVER = 0.8
+
+
+def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
+    """The forecast plus its errors of recent days, whole, so that their correlations are kept."""
+    days = usable_days(forecast.past_errors, forecast)[-site.uncertainty.scenarios :]
+    if len(days) < min(_FEWEST_DAYS, site.uncertainty.scenarios):
+        return certain(forecast)
+    errors = zero_if_unknown(forecast.past_errors[:, days])
+    errors -= errors.mean(axis=1, keepdims=True)
+    return scenarios_of(forecast, forecast.values[:, None] + errors)
 
 
 def usable_days(by_day: Floats, forecast: Forecast) -> Integers:
@@ -21,6 +32,7 @@ def usable_days(by_day: Floats, forecast: Forecast) -> Integers:
 
 
 def from_past_days(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
+    """Each recent day, as it went at these hours, is one scenario."""
     if forecast.known.all():
         return certain(forecast)
     steps, per_day = len(forecast.horizon), site.timeline.steps_per_day
@@ -35,3 +47,17 @@ def from_past_days(site: Site, observations: Observations, forecast: Forecast) -
         return certain(forecast)
     as_forecast = np.isnan(by_day[:, days]) | forecast.known[:, None]
     return scenarios_of(forecast, np.where(as_forecast, forecast.values[:, None], by_day[:, days]))
+
+
+def from_file(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
+    """A series file's `scenario` column. Where that has none, the site's own errors stand in."""
+    given, horizon = observations.outside_scenarios, forecast.horizon
+    count = max(map(len, given.values()), default=0)
+    edges_s = horizon.edges_s
+    values = np.full((len(forecast.names), count, len(horizon)), np.nan)
+    for row, name in enumerate(forecast.names):
+        for scenario, samples in enumerate(given.get(name, ())):
+            values[row, scenario] = samples.means(edges_s)[0]
+    if np.isnan(values).all():
+        return from_errors(site, observations, forecast)
+    return scenarios_of(forecast, np.where(np.isnan(values), forecast.values[:, None], values))

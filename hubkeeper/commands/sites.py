@@ -1,0 +1,89 @@
+"""The commands that set a site up, and look after it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hubkeeper.examples import write_example
+from hubkeeper.options import AsJson, BrokerUrl, Example, Settings, SitePath, open_site, option
+
+Directory = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
+Folder = Annotated[Path, option("DIR", "Where to write .env and secrets/.", "--into")]
+Target = Annotated[Path, typer.Argument(metavar="FILE", help="The new file to write.")]
+Seconds = Annotated[float, option("N", "The longest to wait for the devices.", min=1, max=86400)]
+
+
+def init(example: Example, directory: Directory) -> None:
+    """Write a commented site file to start from."""
+    file = write_example(example, directory)
+    print(f"Wrote {file}. Next: hubkeeper plan {file}")
+
+
+def check(site_path: SitePath, settings: Settings = None) -> None:
+    """Say what is wrong with a site file, and where."""
+    site = open_site(site_path, settings)
+    from controller.site.notes import find_notes
+
+    if any(series.file for series in site.series.values()):
+        from controller.series.files import read_named_files
+        from hubkeeper.output.terminal import progress
+
+        with progress():
+            read_named_files(site)
+    print(f"{site_path} is valid: {len(site.devices)} devices, {len(site.series)} series.")
+    for note in find_notes(site):
+        print(f"Note: {note}.")
+
+
+def acl(site_path: SitePath, settings: Settings = None) -> None:
+    """Print Mosquitto's ACL file for the site's parties."""
+    site = open_site(site_path, settings)
+    from controller.service.access import mosquitto_acl
+
+    print(mosquitto_acl(site), end="")
+
+
+def secrets(site_path: SitePath, folder: Folder = Path(), settings: Settings = None) -> None:
+    """Make the passwords, tokens and ACLs of a deployment. Those that exist are kept."""
+    site = open_site(site_path, settings)
+    from hubkeeper.credentials import write_credentials
+
+    for path, purpose in write_credentials(site, folder).items():
+        print(f"{path}: {purpose}")
+
+
+def backup(site_path: SitePath, target: Target, settings: Settings = None) -> None:
+    """Copy the history and the state, also while the service runs."""
+    site = open_site(site_path, settings)
+    from controller.history.files import back_up
+
+    back_up(site.directory / site.history.file, target)
+    print(f"Wrote {target} ({target.stat().st_size / 1e6:.1f} MB).")
+
+
+def doctor(
+    site_path: SitePath,
+    broker: BrokerUrl = None,
+    seconds: Seconds = 20,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Show the devices' readings, and any doubt about them."""
+    from hubkeeper.output.terminal import print_json, progress, stop_on_signals
+
+    stop = stop_on_signals()
+    site = open_site(site_path, settings)
+    from hubkeeper.doctor.examination import examine
+    from hubkeeper.output.tables import print_examination
+
+    address = site.mqtt.resolve(site.directory, broker)
+    with progress() as update:
+        result = examine(
+            site, address, seconds, stop, lambda s: update("Listening", int(s), int(seconds))
+        )
+    if as_json:
+        print_json(result)
+    else:
+        print_examination(result)
+    raise typer.Exit(0 if result["ok"] else 1)
