@@ -13,6 +13,7 @@ from devices.ports import Bus
 
 if TYPE_CHECKING:
     from controller.solver.extensive_form import ExtensiveForm
+    from controller.solver.highs import Solution
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Plan:
     """By owner and decision: its values from the first step, as far as all scenarios share them."""
     costs: dict[str, float] = field(default_factory=dict)
     """The expected cost, by the device that causes it."""
-    solved: "tuple[ExtensiveForm, Floats] | None" = None
+    solved: "tuple[ExtensiveForm, Solution] | None" = None
     """The program and its solution, if the problem asked for them."""
 
     @property

@@ -39,7 +39,7 @@ def read_plan(problem: Problem, form: ExtensiveForm, solution: Solution) -> Plan
         marginal_prices=marginal_prices(problem, form, solution.row_duals),
         duals=_duals(form, solution.row_duals),
         costs=dict(zip(template.cost_owners, (probabilities @ owners_costs).tolist(), strict=True)),
-        solved=(form, solution.values) if problem.keeps_program else None,
+        solved=(form, solution) if problem.keeps_program else None,
         concessions=list(concessions_of(template, problem, decisions)),
         here_and_now={
             key: decisions[0, span][form.shared[span]]

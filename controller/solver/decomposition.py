@@ -16,7 +16,7 @@ from controller.solver.extensive_form import ExtensiveForm
 from controller.solver.highs import Solution, joined_basis
 from controller.solver.lazy_binaries import NoPlanError, solve_rounded, within_gap
 from controller.solver.program import Program
-from controller.solver.progressive_hedging import ProgressiveHedging, priced
+from controller.solver.progressive_hedging import ProgressiveHedging, Tuning, priced
 from controller.solver.quadratic_terms import solve_relaxed
 from controller.solver.subproblems import batches, solve_batch, split
 from controller.solver.workers import Workers, run_each, wall_time_at
@@ -24,6 +24,7 @@ from controller.solver.workers import Workers, run_each, wall_time_at
 # At first, straying by its whole range in every shared column costs this share of the objective.
 _FIRST_PULL = 1.0
 _THRESHOLD_PULL = 10.0
+_TUNING = Tuning(growth=1.5, enough_progress=0.9, agreed=1e-3)
 _ROUNDS_PER_TRIAL = 5
 
 
@@ -76,7 +77,8 @@ class Decomposition:
         """`choices` are the shared columns' values, by scenario."""
         ranges, penalty = self._first_pull(choices)
         hedging = ProgressiveHedging(choices, self._probabilities, ranges, penalty)
-        for number, is_last in enumerate(hedging.rounds(partial(self._round, hedging), rounds)):
+        every_round = hedging.rounds(partial(self._round, hedging), rounds, _TUNING)
+        for number, is_last in enumerate(every_round):
             is_last |= time.monotonic() + 6 * self._round_s > self._deadline
             if is_last or number % _ROUNDS_PER_TRIAL == 0:
                 self._try(hedging.values, ranges)

@@ -11,7 +11,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from controller.solver.arrays import Floats, Integers
+from controller.solver.arrays import Flags, Floats, Integers
 from controller.solver.program import Program, Rows
 
 Basis = Any
@@ -36,6 +36,8 @@ class Solution:
     """No solution of the program is below this."""
     row_duals: Floats
     basis: Basis = None
+    switched: Flags | None = None
+    """The exclusive pairs that needed binaries, if that is known."""
 
 
 class LinearSolver:

@@ -36,7 +36,7 @@ def solve_program(
         raise NoPlanError("the solver ran out of time" if late else "the solver found no solution")
     is_cut_short = not within_gap(relaxed.objective, relaxed.bound, gap)
     if is_integral(program, relaxed.values) and not (known and is_cut_short):
-        return relaxed
+        return replace(relaxed, switched=program.clashes(relaxed.values))
     best = _better(_rounded(program, relaxed, deadline), known)
     bound = max(relaxed.bound, known.bound) if known else relaxed.bound
     # The last solution must still be settled before the deadline, and HiGHS stops late.
@@ -61,7 +61,7 @@ def solve_program(
         switched |= _with_their_groups(program, clashes)
     if best is None:
         raise NoPlanError("the solver ran out of time before it had a solution")
-    return replace(best, bound=min(bound, best.objective), basis=relaxed.basis)
+    return replace(best, bound=min(bound, best.objective), basis=relaxed.basis, switched=switched)
 
 
 def within_gap(objective: float, bound: float, gap: float) -> bool:

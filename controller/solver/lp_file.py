@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.solver.arrays import Floats
 from controller.solver.extensive_form import ExtensiveForm
 from controller.solver.formulation import Key
-from controller.solver.highs import Solution, solve_integer, write_program
+from controller.solver.highs import Solution, solve_integer, solve_linear, write_program
 from controller.solver.lazy_binaries import with_switch_values, with_switches
 from controller.solver.program import Block
 from controller.solver.quadratic_terms import first_tangents, tangents_near
@@ -22,22 +21,24 @@ _FORBIDDEN = re.compile(r"[^A-Za-z0-9_.(),]")
 
 
 def write_lp(
-    path: Path, form: ExtensiveForm, values: Floats, weight: float, deadline: float
+    path: Path, form: ExtensiveForm, solution: Solution, weight: float, deadline: float
 ) -> Solution | None:
     """Returns the best solution of what was written. Its objective is `weight` × the cost.
 
-    So that any solver can read it, exclusive pairs get binaries, and squares get tangents that
-    touch at `values`, which is a solution.
+    So that any solver can read it, squares become tangents, some of which touch at the solution.
     """
-    program, every = form.program, np.ones(len(form.program.exclusive), dtype=bool)
+    program, values, pairs = form.program, solution.values, solution.switched
+    pairs = np.ones(len(program.exclusive), dtype=bool) if pairs is None else pairs
     linear = program.with_rows(first_tangents(program), tangents_near(program, values))
-    linear, factor = with_switches(linear, every), weight / form.scale
+    linear, factor = with_switches(linear, pairs), weight / form.scale
     linear = replace(linear, costs=linear.costs * factor, offset=linear.offset * factor)
     columns = _unique([*_column_names(form), *_block_names(linear.names)])
     write_program(
         path, linear, columns, _unique([*_row_names(form), *_block_names(linear.rows.names)])
     )
-    return solve_integer(linear, deadline, _GAP, with_switch_values(program, values, every))
+    if not linear.integer.any():
+        return solve_linear(linear, deadline)
+    return solve_integer(linear, deadline, _GAP, with_switch_values(program, values, pairs))
 
 
 def _column_names(form: ExtensiveForm) -> list[str]:

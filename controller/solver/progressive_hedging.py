@@ -4,6 +4,7 @@ proximal term that pull its here-and-now decisions towards the scenarios' mean."
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from controller.solver.arrays import Floats, Integers
 from controller.solver.builder import Builder
 from controller.solver.program import Program
 
-# The penalty grows whenever the scenarios' disagreement does not shrink enough in a round.
-_PENALTY_GROWTH, _ENOUGH_PROGRESS = 1.5, 0.9
-_AGREED = 1e-3
 # Where the straight pieces that stand for a square end, as shares of a column's range.
 _KNEES = np.array([0.0, 0.004, 0.016, 0.06, 0.25, 1.0])
+
+
+class Tuning(NamedTuple):
+    growth: float
+    """Of the penalty, after a round that leaves over `enough_progress` of the disagreement."""
+    enough_progress: float
+    agreed: float
 
 
 class ProgressiveHedging:
@@ -24,7 +29,9 @@ class ProgressiveHedging:
         self.values, self._weights, self._ranges, self._penalty = values, weights, ranges, penalty
         self.multipliers = np.zeros_like(values)
 
-    def rounds(self, solve: Callable[[], Floats | None], most: int) -> Iterator[bool]:
+    def rounds(
+        self, solve: Callable[[], Floats | None], most: int, tuning: Tuning
+    ) -> Iterator[bool]:
         """Yields after each update of the multipliers whether that round is the last.
 
         `solve` gives the shared values of every scenario's `augmented` program, or None to end.
@@ -34,10 +41,10 @@ class ProgressiveHedging:
             deviations = self.values - self._weights @ self.values
             self.multipliers += self._penalty * deviations
             discord = float(self._weights @ (abs(deviations) / self._ranges).max(1, initial=0))
-            is_last = discord < _AGREED or number == most
+            is_last = discord < tuning.agreed or number == most
             yield is_last
-            if discord > _ENOUGH_PROGRESS * last_discord:
-                self._penalty = self._penalty * _PENALTY_GROWTH
+            if discord > tuning.enough_progress * last_discord:
+                self._penalty = self._penalty * tuning.growth
             if is_last or (values := solve()) is None:
                 return
             self.values, last_discord = values, discord

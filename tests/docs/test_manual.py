@@ -16,6 +16,7 @@ from tests.support.loops import Run
 from tools.reference import DOCS, generated
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+LINKED = [*PAGES, DOCS.parent / "CONTRIBUTING.md"]
 
 
 def blocks(page, language):
@@ -45,7 +46,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", LINKED, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page

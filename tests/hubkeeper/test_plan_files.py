@@ -39,6 +39,7 @@ def test_the_model_has_readable_names_and_the_plans_cost(tmp_path):
     objective, values = solved(path)
     assert objective == approx(result["model_objective"]) == approx(2.0, abs=0.005)
     assert [values[f"battery.level_kwh({t})"] for t in range(4)] == approx([5, 10, 5, 0])
+    assert result["warnings"] == []
     assert "electricity_balance.balance(3):" in path.read_text()
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from controller.model.problem import Problem
 from controller.solver.arrays import Flags, Floats, Integers
 from controller.solver.program import Program
-from controller.solver.progressive_hedging import ProgressiveHedging
+from controller.solver.progressive_hedging import ProgressiveHedging, Tuning
 from controller.solver.workers import monotonic_at, run_each, wall_time_at
 from controller.strategies.pricing.bilevel import BilevelProblem, Candidate, Joint
 from controller.strategies.pricing.local_search import penalise, pivot
@@ -21,6 +21,8 @@ from controller.strategies.pricing.outer_approximation import OuterApproximation
 
 # At first, straying by its whole range in every shared column costs this share of the objective.
 _FIRST_PULL = 1.0
+# Each round is a local search, and so dear that agreement is pressed for sooner.
+_TUNING = Tuning(growth=2.0, enough_progress=0.7, agreed=2e-3)
 _TANGENT_ERROR = 2e-5
 
 
@@ -62,7 +64,7 @@ def hedged_prices(
         return {}
     penalty = _FIRST_PULL * size / len(ranges) / ranges**2 * (ranges > 1e-6)
     hedging = ProgressiveHedging(values, weights, ranges, penalty)
-    list(hedging.rounds(partial(search, hedging.augmented), settings.hedging_rounds))
+    list(hedging.rounds(partial(search, hedging.augmented), settings.hedging_rounds, _TUNING))
     return _consensus(bilevel, joints[0], hedging.values[:, len(scheduled) :], weights)
 
 
