@@ -179,6 +179,8 @@ def test_when_it_drops_out_the_rest_is_planned_and_it_gets_its_safe_default(name
     if default := kind_of(name).safe_default():
         entry = decision.setpoints["it"].schedule[0]
         assert Command(**entry.model_dump(exclude={"start", "until"})) == default
+        if default.mode == "power" and kind_of(name).holds_setpoint:
+            assert decision.plan.schedule["it"]["power_kw"] == approx(default.power_kw, abs=1e-6)
 
 
 @kinds_that(lambda kind: kind.takes_power and kind.holds_setpoint)

@@ -103,4 +103,4 @@ class Kind(Section):
     @property
     def is_two_way(self) -> bool:
         """Whether it can be told both to take from a bus and to give to it."""
-        return self.takes_power and self.ports()[0].direction == "both"
+        return self.takes_power and any(port.direction == "both" for port in self.ports())
