@@ -38,6 +38,8 @@ def backtest(
     """
     page_path = None if report is None else check_report(Path(report))
     steps_path = None if steps is None else check_steps(Path(steps), site.series)
+    if page_path and steps_path and page_path.resolve() == steps_path.resolve():
+        raise InputError("--report and --steps name the same file; give each its own")
     world, span_s = make_world(site, series)
     start_s, end_s = choose_period(site, span_s, start, end)
     run = run_backtest(

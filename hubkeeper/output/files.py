@@ -33,8 +33,10 @@ def check_statements(path: Path | None) -> Path | None:
 
 
 def check_model(path: Path) -> Path:
-    if _exists(path, "--model") and path.suffix.lower() != ".lp":
-        raise InputError(f"--model {path}: it would overwrite a file that is not .lp")
+    exists = _exists(path, "--model")
+    if path.suffix.lower() != ".lp":
+        harm = "it would overwrite a file that is not .lp" if exists else "solvers would misread it"
+        raise InputError(f"--model {path}: {harm}; the format is LP, so end the name with .lp")
     return path
 
 

@@ -97,6 +97,12 @@ def test_no_other_file_is_overwritten(tmp_path, command, flag, victim):
     assert "would overwrite" in result.err
 
 
+def test_a_name_that_would_mislead_or_lose_a_file_is_refused(tmp_path):
+    site, both = write_site(tmp_path, DEVICES, **SECTIONS), tmp_path / "both.html"
+    assert "end the name with .lp" in hubkeeper("plan", site, "--model", tmp_path / "a.mps").err
+    assert "same file" in hubkeeper("backtest", site, "--steps", both, "--report", both).err
+
+
 def test_a_plan_that_fails_its_check_is_not_printed(tmp_path, monkeypatch):
     def wrong(planner, problem, deadline_s=None, right=Planner.plan):
         plan = right(planner, problem)
