@@ -1,7 +1,8 @@
-"""The `multi-energy` example for 8,760 hourly steps, with a random fault every 12 hours on average.
-One service and one solver process last the year, on Mosquitto and InfluxDB, and the web page is
-fetched each day. The plant is ideal, so that it moves an hour at a time: its stores stop at their
-levels by themselves, and an outage is reported as it begins. `SOAK_HOURS` shortens the run."""
+"""The `multi-energy` example in hourly steps, with a random fault every 12 hours on average, and
+faults of the solver every four weeks. One service lasts the run, on Mosquitto and InfluxDB, and the
+web page is fetched each day. The plant moves by the minute and reports every five, with losses and
+noise; its battery tapers, draws standby power and gives whole percent. `SOAK_HOURS` shortens it.
+"""
 
 import json
 import math
@@ -10,6 +11,7 @@ import random
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -19,6 +21,7 @@ import psutil
 import requests
 from paho.mqtt.client import MQTTMessage
 
+from benchmarks import solver_faults
 from benchmarks.base import Figure
 from benchmarks.processes import broker_and_folder, family, resident_mb, service
 from benchmarks.violations import violation_figures
@@ -40,7 +43,23 @@ from tests.support.servers import Influx
 _DAY_HOURS, _WEEK_DAYS = 24, 7
 _EXPORT_PATIENCE_S = 120
 _HOURS_BETWEEN_FAULTS = 12
-_SETTINGS: dict[str, object] = {"simulation.ideal": True, "simulation.faults_file": "faults.yaml"}
+_FAULTY_EVERY_DAYS = 28
+_LOWERED_KW = {"import_limit": 300.0, "export_limit": 50.0}
+_SETTINGS: dict[str, object] = {
+    "simulation.faults_file": "faults.yaml",
+    "simulation.equipment.battery.taper_above": 0.85,
+    "simulation.equipment.battery.whole_percent": True,
+    "simulation.equipment.battery.standby_kw": 0.3,
+    "control.deadline_s": solver_faults.DEADLINE_S,
+}
+# By the hours of a day at which each begins and ends.
+_SOLVER_FAULTS = (
+    (2, 3, solver_faults.dies),
+    (5, 6, solver_faults.is_slow),
+    (7, 8, solver_faults.is_slow),
+    (9, 10, solver_faults.is_slow),
+    (12, 18, None),
+)
 
 
 def random_faults(site: Site, hours: int) -> list[InjectedFault]:
@@ -48,7 +67,8 @@ def random_faults(site: Site, hours: int) -> list[InjectedFault]:
     kinds = get_args(InjectedFault.model_fields["fault"].annotation)
     while len(faults) < hours // _HOURS_BETWEEN_FAULTS:
         fault = InjectedFault(
-            fault=kinds[len(faults) % len(kinds)],
+            fault=(kind := kinds[len(faults) % len(kinds)]),
+            limit_kw=_LOWERED_KW.get(kind, 0.0),
             device=chance.choice(list(site.devices)),
             after_hours=chance.randrange(hours - 8),
             hours=chance.randint(1, 6),
@@ -109,6 +129,13 @@ def _not_exported(path: Path, influx: Influx, from_s: float) -> int:
     return count
 
 
+def _play_solver_faults(simulator: LiveSimulator, process: psutil.Process, hours: int) -> None:
+    for begins, ends, fault in _SOLVER_FAULTS:
+        simulator.play(hours + begins)
+        with solver_faults.striking(process, fault):
+            simulator.play(hours + ends)
+
+
 def figures() -> Iterator[Figure]:
     hours = int(os.environ.get("SOAK_HOURS", 8760))
     with broker_and_folder() as (broker, folder), Influx(folder / "influx") as influx:
@@ -127,6 +154,8 @@ def figures() -> Iterator[Figure]:
         with service(path, broker, "--simulated-clock", *flags) as process:
             with simulator.connected(threading.Event()):
                 for until in [*range(_DAY_HOURS, hours, _DAY_HOURS), hours]:
+                    if len(weights) % _FAULTY_EVERY_DAYS == 1:
+                        _play_solver_faults(simulator, process, len(weights) * _DAY_HOURS)
                     violations = simulator.play(until).violations
                     weights.append(_weigh(process, site))
                     if len(weights) % _WEEK_DAYS == 0:
@@ -137,11 +166,12 @@ def figures() -> Iterator[Figure]:
         defects = (path.parent / "log").read_text().count("Traceback")
 
     uncommanded = witness.steps_without_command(start_s, hours)
-    fallbacks = sum(status != "optimal" for status in witness.statuses.values())
+    statuses = Counter(witness.statuses.values())
     yield Figure("steps", [hours], "")
     yield Figure("faults injected", [len(faults)], "")
     yield Figure("steps without a valid command", [uncommanded], "", at_most=0)
-    yield Figure("steps on a fallback", [fallbacks], "")
+    for status in ("feasible", "simplified", "last_plan", "rules"):
+        yield Figure(f"plans that ended as `{status}`", [statuses[status]], "", at_least=1)
     yield Figure("errors of its own in the log", [defects], "", at_most=0)
     yield from violation_figures(violations, faults, site, start_s)
     yield Figure("readings of the last 30 days that InfluxDB lacks", [unexported], "", at_most=0)

@@ -18,8 +18,8 @@ class HasTariff(Protocol):
     import_price: Profile
     import_price_rise: Profile | None
     export_price: Profile
-    import_limit_kw: float | None
-    export_limit_kw: float | None
+    import_limit_kw: Profile | None
+    export_limit_kw: Profile | None
     peak_price_per_kw: float
     expected_peak_kw: float
 
@@ -117,10 +117,28 @@ class HasTemperature(Protocol):
 
 
 @runtime_checkable
+class HasRooms(Protocol):
+    """If it has a `zone`, it decides for itself how much heat or cooling that gets."""
+
+    zone: Any
+
+
+@runtime_checkable
+class RunsJobs(Protocol):
+    """It draws up to `capacity_kw` while it works on a job."""
+
+    capacity_kw: float
+    interruptible: bool
+
+
+@runtime_checkable
 class HandlesAir(Protocol):
     """It cools several zones by their air flows, so its equations are not linear."""
 
     zones: Mapping[str, Any]
+    outdoor_c: Profile
+    irradiance_w_m2: Profile
+    illuminance_lux: Profile
 
     def key(self, zone: str, name: str) -> str: ...
 

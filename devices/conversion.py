@@ -1,8 +1,12 @@
 """How another maker's number turns into ours, and back."""
 
+import math
+from typing import Any
+
 from pydantic import StrictBool, field_validator
 
 from devices.fields import Number, Section
+from devices.payloads import as_number
 from devices.units import Unit, UnitName, dimension_of, parse_unit
 
 
@@ -44,3 +48,23 @@ class Conversion(Section):
 
     def _unit(self) -> Unit:
         return parse_unit(self.unit or "") or Unit("other")
+
+
+class Inlet(Conversion):
+    """What every way of getting a reading from a device has."""
+
+    values: dict[float, Number] | None = None
+    """For a contact or a numbered step: the reading for each state, in our unit, as in
+    `{"on": 4.2, "off": 30}`. A state that is not listed gives no reading."""
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _number_states(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        if unknown := [state for state in values if as_number(state) is None]:
+            raise ValueError(f"a state is a number, on, off, true or false, not {unknown[0]!r}")
+        return {as_number(state): value for state, value in values.items()}
+
+    def reading(self, count: float) -> float:
+        return self.to_ours(count) if self.values is None else self.values.get(count, math.nan)

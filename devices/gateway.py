@@ -1,4 +1,4 @@
-"""What runs beside a device: it holds the schedule, follows the meter and averages readings.
+"""What runs beside a device: it holds the schedule, keeps the limits and averages readings.
 
 It does no I/O and reads no clock, so the simulator, the backtest and real hardware share it.
 """
@@ -10,7 +10,11 @@ from typing import Protocol
 from devices.instants import CLOCK_TOLERANCE_S
 from devices.interlock import interlock_for
 from devices.kinds.base import Kind, plausible
+from devices.merit_order import clip
 from devices.messages import Ack, Command, Setpoint, Telemetry
+
+TOLD = "setpoint_kw"
+"""The field of its telemetry in which a gateway says what it told the device."""
 
 _CLAMP_TOLERANCE = 1e-6
 
@@ -25,17 +29,13 @@ class Driver(Protocol):
         """Take `power_kw`, or the kind's settings. They are within the nameplate."""
 
 
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
 def excess(command: Command, limits: Mapping[str, tuple[float, float]]) -> str | None:
     """What the command asks beyond the limits, if anything."""
     for name, value in _asked(command):
         if name not in limits:
             return f"it takes no {name[:64]}"
         low, high = limits[name]
-        if abs(value - _clip(value, low, high)) > _CLAMP_TOLERANCE:
+        if abs(value - clip(value, low, high)) > _CLAMP_TOLERANCE:
             return f"{name} {value:g} is outside {low:g} to {high:g}"
     return None
 
@@ -43,7 +43,7 @@ def excess(command: Command, limits: Mapping[str, tuple[float, float]]) -> str |
 def _asked(command: Command) -> list[tuple[str, float]]:
     if command.mode == "settings":
         return list((command.settings or {}).items())
-    powers = (command.power_kw, command.minimum_kw, command.maximum_kw)
+    powers = (command.power_kw, command.minimum_kw, command.maximum_kw, command.blind_kw)
     return [("power_kw", power) for power in powers if power is not None]
 
 
@@ -51,13 +51,17 @@ class Gateway:
     def __init__(self, kind: Kind, driver: Driver) -> None:
         self.kind = kind
         self.setpoint: Setpoint | None = None
+        self.told_kw: float | None = None
+        """The power that the device was last told, while that holds."""
+        self.readings: Mapping[str, float] = {}
+        """Those of the last sample that can be true."""
         self._driver = driver
         self._limits = kind.limits()
         self._interlock = interlock_for(kind)
-        self._meter_gain = kind.meter_port().gain if kind.takes_power else 1.0
         self._readings = kind.readings()
         self._safe_default = kind.safe_default()
         self._means = {name for name, reading in self._readings.items() if reading.is_mean}
+        self._means.add(TOLD)
         self._totals: dict[str, float] = {}
         self._seconds: dict[str, float] = {}
         self._levels: dict[str, float] = {}
@@ -81,20 +85,23 @@ class Gateway:
             return self._safe_default
         return setpoint.entry_at(now_s) or self._safe_default
 
-    def act(self, now_s: float, meter_kw: float | None = None) -> None:
-        """Drive the device. `meter_kw` is its carrier's import now, if that is known."""
+    def act(self, now_s: float, share_kw: float | None = None) -> None:
+        """Drive the device. In `follow`, `share_kw` is its part in balancing, if that is known."""
         command = self.command_at(now_s)
         if command is None:
             return
         if command.mode == "settings":
             wanted = command.settings or {}
-        elif command.mode == "follow" and meter_kw is not None and math.isfinite(meter_kw):
-            wanted = {"power_kw": self._follow(command, meter_kw)}
+        elif command.mode == "follow":
+            choices_kw = share_kw, command.blind_kw, command.power_kw
+            wanted = {"power_kw": next(each for each in choices_kw if each is not None)}
         else:
             wanted = {"power_kw": command.power_kw}
-        values = {key: _clip(value, *self._limits[key]) for key, value in wanted.items()}
+        values = {key: clip(value, *self._limits[key]) for key, value in wanted.items()}
         if "power_kw" in values:
-            values["power_kw"] = self._interlock.allowed_kw(values["power_kw"], now_s)
+            power_kw = clip(values["power_kw"], *self.kind.reach_kw(self.readings))
+            values["power_kw"] = self._interlock.allowed_kw(power_kw, now_s)
+        self.told_kw = values.get("power_kw")
         self._driver.apply(values)
 
     def leave(self, now_s: float) -> None:
@@ -106,9 +113,13 @@ class Gateway:
     def sample(self, elapsed_s: float) -> None:
         """Read the device, and count the reading as holding for the last `elapsed_s`."""
         self._interval_s += elapsed_s
+        self.readings = {}
         readings = self._driver.read()
         # What is not acted on is still reported, so that the controller raises the alarm.
-        self._interlock.observe(plausible(self._readings, readings), elapsed_s)
+        self.readings = plausible(self._readings, readings)
+        self._interlock.observe(self.readings, elapsed_s)
+        if self.told_kw is not None and "power_kw" in readings:
+            readings = {**readings, TOLD: self.told_kw}
         for name, value in readings.items():
             if not math.isfinite(value):
                 continue
@@ -125,22 +136,6 @@ class Gateway:
         if not readings:
             return None
         return Telemetry(time=now_s, interval_s=interval_s or None, **readings)
-
-    def _follow(self, command: Command, meter_kw: float) -> float:
-        own_kw = plausible(self._readings, self._driver.read()).get("power_kw")
-        if own_kw is None:
-            return command.power_kw
-        gain = self._meter_gain
-
-        def power_for(wanted_meter_kw: float) -> float:
-            return own_kw + (meter_kw - wanted_meter_kw) / gain
-
-        low_kw = -math.inf if command.minimum_kw is None else command.minimum_kw
-        high_kw = math.inf if command.maximum_kw is None else command.maximum_kw
-        power_kw = _clip(power_for(command.target_kw or 0.0), low_kw, high_kw)
-        ceiling_kw = math.inf if command.ceiling_kw is None else command.ceiling_kw
-        floor_kw = -math.inf if command.floor_kw is None else command.floor_kw
-        return _clip(power_kw, *sorted((power_for(ceiling_kw), power_for(floor_kw))))
 
     def _refusal(self, setpoint: Setpoint, now_s: float) -> str | None:
         held = self.setpoint

@@ -8,6 +8,7 @@ from datetime import tzinfo
 
 from paho.mqtt.client import MQTTMessage
 
+from devices.gateway import TOLD
 from devices.kinds.base import Kind
 from devices.mapped_readings import MappedReadings
 from devices.mapping import MappedDevice, Target
@@ -18,7 +19,6 @@ from devices.wired import WiredGateway
 _KEEPALIVE_S = 30.0
 _POWER_FRESH_S = 30.0
 _LEVEL_FRESH_S = 900.0
-_SETTLING_S = 2.0
 
 
 class MappedDriver:
@@ -31,8 +31,8 @@ class MappedDriver:
         self.link = Link(broker, client_id, topics, self._on_message)
         self._targets = [(name, one) for name, each in device.commands.items() for one in each]
         self._outlets: dict[str, Link] = {}
-        self._sent: dict[str, tuple[bytes, float]] = {}
-        self._changed_s = self._kept_alive = -math.inf
+        self._sent: dict[str, tuple[tuple[bytes, int], float]] = {}
+        self._kept_alive = -math.inf
 
     @contextmanager
     def connected(self, commanding: bool) -> Iterator[None]:
@@ -58,6 +58,12 @@ class MappedDriver:
                 values[name] = heard.value
         return values
 
+    def measurement(self) -> tuple[float, Mapping[str, float]] | None:
+        """As a meter: its readings, with the time of its power."""
+        latest = dict(self.readings.latest)
+        power = latest.get("power_kw")
+        return power and (power.time_s, {name: heard.value for name, heard in latest.items()})
+
     def apply(self, values: Mapping[str, float]) -> None:
         for name, target in self._targets:
             if name in values:
@@ -70,12 +76,6 @@ class MappedDriver:
             self._send(target.topic, self._safe_message(name, target))
         return True
 
-    def has_settled(self, now_s: float) -> bool:
-        """Whether its power was read after the last change of its command had taken effect."""
-        heard = self.readings.latest.get("power_kw")
-        is_answered = heard is None or heard.time_s >= self._changed_s + _SETTLING_S
-        return is_answered or not 0 <= now_s - self._changed_s < _POWER_FRESH_S
-
     def _safe_message(self, name: str, target: Target) -> bytes:
         if target.safe_payload is not None:
             return target.safe_payload.encode()
@@ -84,13 +84,15 @@ class MappedDriver:
         return target.message((command.settings or {}).get(name, command.power_kw))
 
     def _send(self, topic: str, message: bytes) -> None:
-        """Never retained: a device that restarts must not find an old command."""
-        before, sent = self._sent.get(topic, (None, -math.inf))
-        is_due = message != before or time.monotonic() - sent >= self._device.refresh_s
-        if is_due and self._outlets[topic].publish(topic, message):
-            self._sent[topic] = message, time.monotonic()
-            if message != before:
-                self._changed_s = time.time()
+        """Never retained, and at QoS 0: neither broker nor client must deliver an old command.
+
+        A new connection sends at once, since the last will has overridden the command.
+        """
+        outlet = self._outlets[topic]
+        present, (before, sent) = (message, outlet.connections), self._sent.get(topic, (None, 0.0))
+        is_due = present != before or time.monotonic() - sent >= self._device.refresh_s
+        if is_due and outlet.publish(topic, message, qos=0):
+            self._sent[topic] = present, time.monotonic()
 
     def _keep_alive(self) -> None:
         if self.link.ready.is_set() and time.monotonic() - self._kept_alive >= _KEEPALIVE_S:
@@ -106,17 +108,10 @@ class MappedGateway(WiredGateway):
     def __init__(self, kind: Kind, driver: MappedDriver, shadow: bool) -> None:
         super().__init__(kind, driver, shadow)
         self._mapped = driver
-        self._acted_on: object = None
-
-    def act(self, now_s: float, meter_kw: float | None = None) -> None:
-        # A correction from a power that predates the last one would swing ever wider.
-        command = self.command_at(now_s)
-        is_correction = command is self._acted_on and command and command.mode == "follow"
-        if not is_correction or self._mapped.has_settled(now_s):
-            self._acted_on = command
-            super().act(now_s, meter_kw)
 
     def report(self, now_s: float) -> Telemetry | None:
         """What the device said, and not our samples of it, so that a reading keeps its age."""
-        super().report(now_s)
-        return self._mapped.readings.report(now_s)
+        sampled, heard = super().report(now_s), self._mapped.readings.report(now_s)
+        if sampled and heard and TOLD in sampled.readings and "power_kw" in heard.readings:
+            return heard.model_copy(update={TOLD: sampled.readings[TOLD]})
+        return heard

@@ -94,7 +94,7 @@ class MappedReadings:
         elif source.counter:
             self._count(name, source, dict(zip(paths, numbers, strict=True)), time_s)
         else:
-            self._add(name, source.to_ours(numbers[0] - sum(numbers[1:])), 1.0, time_s)
+            self._add(name, source.reading(numbers[0] - sum(numbers[1:])), 1.0, time_s)
 
     def _count(self, name: str, source: Source, totals: dict[str, float], time_s: float) -> None:
         uses = [self._counters[name, path].add(time_s, total) for path, total in totals.items()]
@@ -108,7 +108,7 @@ class MappedReadings:
     def _add(self, name: str, value: float, weight: float, time_s: float) -> None:
         reading = self._readings[name]
         if not reading.low <= value <= reading.high:
-            self._faulty[name] = value if math.isfinite(value) else "infinite"
+            self._faulty[name] = value if math.isfinite(value) else "unknown"
             self.latest.pop(name, None)
             return
         total, weights = self._sums.get(name, (0.0, 0.0)) if reading.is_mean else (0.0, 0.0)
@@ -123,10 +123,10 @@ class MappedReadings:
         stamp_s = None if source.time is None else self._stamp_s(content, source.time, now_s)
         if stamp_s is not None and abs(stamp_s - now_s) <= CLOCK_TOLERANCE_S:
             return min(stamp_s, now_s)
-        if retained:
+        if retained and not self._readings[name].is_latched:
             self.doubts[name] = f"the message kept on {source.topic} may be old, and is not used"
             return None
-        if stamp_s is not None:
+        if stamp_s is not None and not retained:
             minutes = abs(stamp_s - now_s) / MINUTE_S
             self.doubts[name] = f"the device's clock is {minutes:.0f} min off, and is not used"
         return now_s

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
-from devices.conversion import Conversion
+from devices.conversion import Conversion, Inlet
 from devices.fields import NonNegative, Section
 
 TEMPLATES: dict[str, dict[str, Any]] = {
@@ -35,7 +35,7 @@ def _check_topic(topic: str) -> str:
 Topic = Annotated[str, AfterValidator(_check_topic)]
 
 
-class Source(Conversion):
+class Source(Inlet):
     """A reading in a device's own message."""
 
     topic: Topic

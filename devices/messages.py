@@ -1,5 +1,6 @@
 """The JSON messages on MQTT. Their schemas in docs/schemas are generated from these classes."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
@@ -71,7 +72,7 @@ class Command(Message):
     mode: Literal["power", "follow", "settings"]
     """Hold `power_kw`; steer the carrier's meter towards `target_kw`; or take `settings`."""
     power_kw: Value = 0.0
-    """The planned power. In `follow`, what to hold while the meter cannot be read."""
+    """The planned power. In `follow`, where the device starts from."""
     target_kw: Value | None = None
     """In `follow`: the meter's wanted value, positive for import. Zero if absent."""
     minimum_kw: Value | None = None
@@ -84,6 +85,10 @@ class Command(Message):
     """In `follow`: leave the band rather than let the meter fall below this."""
     marginal_price: Value | None = None
     """In `follow`: what a further kWh from this device costs. The cheapest follower gives first."""
+    blind_kw: Value | None = None
+    """In `follow`: what to hold while the meter cannot be read. `power_kw` if absent."""
+    followers: Annotated[int, Field(strict=True, ge=1)] | None = None
+    """In `follow`: how many devices follow this meter, this one included."""
     settings: dict[str, Value] | None = None
     """In `settings`: values named as the device's kind says."""
 
@@ -100,6 +105,9 @@ class Entry(Command):
 
     start: Instant = Field(validation_alias="from", serialization_alias="from")
     until: Instant
+
+    def command(self) -> Command:
+        return Command(**self.model_dump(exclude={"start", "until"}))
 
 
 class Setpoint(Message):
@@ -134,6 +142,55 @@ class Ack(Message):
     time: Instant
     result: Literal["accepted", "clamped", "refused"]
     reason: str | None = Field(default=None, max_length=400)
+
+
+class Offer(Message):
+    """What a follower can do, for the others on its bus. Powers are positive into the bus.
+
+    It is sent at QoS 0, when it changes and every 3 s. An empty payload withdraws it.
+    """
+
+    topics = ("devices/<id>/offer",)
+
+    bus: str = Field(max_length=64)
+    size_kw: Value
+    """Its nameplate."""
+    planned_kw: Value
+    low_kw: Value
+    """The lower end of its band."""
+    high_kw: Value
+    least_kw: Value
+    """The lower end of its reach, which it uses only to keep the meter within its limits."""
+    most_kw: Value
+    target_kw: Value = 0.0
+    """The meter's wanted value."""
+    ceiling_kw: Value | None = None
+    floor_kw: Value | None = None
+    marginal_price: Value | None = None
+    """Followers of one price share by their room. Those with none come last."""
+    is_store: bool = False
+    told_kw: Value = 0.0
+    """What its device was last told."""
+    power_kw: Value | None = None
+    """What its device last reported."""
+    is_stalled: bool = False
+    """Whether its device stays away from what it was told."""
+
+    @property
+    def given_kw(self) -> float:
+        return self.told_kw if self.power_kw is None else self.power_kw
+
+    def within(self, least_kw: float, most_kw: float) -> Self:
+        """With its band and its reach cut to that range."""
+        names = ("low_kw", "high_kw", "least_kw", "most_kw")
+        ends = {name: min(max(getattr(self, name), least_kw), most_kw) for name in names}
+        return self.model_copy(update=ends)
+
+    def short_of(self, wanted_kw: float, reached_kw: float) -> Self:
+        """With no room beyond what it has reached, on the side of what was wanted."""
+        if wanted_kw > reached_kw:
+            return self.within(-math.inf, reached_kw)
+        return self.within(reached_kw, math.inf)
 
 
 class Status(Message):

@@ -84,7 +84,7 @@ class ModbusDriver:
                 count = self._count(register, register.table)
                 if not math.isfinite(count) or count in register.no_data_counts:
                     raise RegisterError(f"register {register.address} says that it has no data")
-                values[name] = register.to_ours(count * self._factor(register, register.table))
+                values[name] = register.reading(count * self._factor(register, register.table))
             except RegisterError as error:
                 doubts[name] = str(error)
             except OSError:

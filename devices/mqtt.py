@@ -21,6 +21,7 @@ from devices.errors import InputError
 from devices.messages import Message, Status
 
 _log = logging.getLogger(__name__)
+_RESUBSCRIBE_S = 10.0
 _PORT_BY_SCHEME = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -77,13 +78,15 @@ class Link:
         status_topic: str | None = None,
         durable: bool = False,
         will: Will | None = None,
+        optional: Sequence[str] = (),
     ) -> None:
+        """It is ready even if the broker refuses the `optional` subscriptions."""
         self.ready = threading.Event()
         """Set while connected and subscribed."""
         self.connections = 0
         """How often it has connected."""
         self._broker = broker
-        self._subscriptions = subscriptions
+        self._subscriptions, self._optional = subscriptions, optional
         self._status_topic = status_topic
         self.trouble = ""
         """Why it is not connected, once that is known."""
@@ -93,7 +96,7 @@ class Link:
         )
         client.on_connect = self._on_connect
         client.on_connect_fail = lambda *_: self._on_connect_fail()
-        client.on_subscribe = lambda *_: self._on_ready()
+        client.on_subscribe = lambda _client, _data, _id, answers, _: self._on_answers(answers)
         client.on_disconnect = self._on_disconnect
         client.on_message = lambda _client, _data, message: _deliver(on_message, message)
         client.reconnect_delay_set(1, 10)
@@ -132,12 +135,17 @@ class Link:
         self.ready.clear()
         self._client.loop_stop()
 
-    def publish(self, topic: str, message: Message | bytes, retain: bool = False) -> bool:
-        """Send if connected. Nothing queues up in an outage: senders repeat what still matters."""
+    def publish(
+        self, topic: str, message: Message | bytes, retain: bool = False, qos: int = 1
+    ) -> bool:
+        """Send if connected. Nothing queues up in an outage: senders repeat what still matters.
+
+        At QoS 1, what was under way when the connection broke is sent again when it is back.
+        """
         if not self._client.is_connected():
             return False
         payload = message if isinstance(message, bytes) else message.encode()
-        return not self._client.publish(topic, payload, qos=1, retain=retain).rc
+        return not self._client.publish(topic, payload, qos=qos, retain=retain).rc
 
     def say_online(self) -> None:
         if self._status_topic:
@@ -157,11 +165,25 @@ class Link:
             # Small messages would otherwise wait 40 ms for the one before to be acknowledged.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._subscriptions:
-            client.subscribe([(topic, 1) for topic in self._subscriptions])
+            self._subscribe()
+        else:
+            self._on_ready()
+
+    def _subscribe(self) -> None:
+        self._client.subscribe([(topic, 1) for topic in (*self._subscriptions, *self._optional)])
+
+    def _on_answers(self, answers: Sequence[Any]) -> None:
+        pairs = zip(self._subscriptions, answers, strict=False)
+        if refused := [topic for topic, answer in pairs if answer.is_failure]:
+            self._report(f"refused the subscription to {refused[0]}; check its access rules")
+            again = threading.Timer(_RESUBSCRIBE_S, self._subscribe)
+            again.daemon = True
+            again.start()
         else:
             self._on_ready()
 
     def _on_ready(self) -> None:
+        self.trouble = ""
         # Only now, or a reply to "online" could come before we listen.
         self.say_online()
         self.ready.set()

@@ -25,7 +25,7 @@ NO_DATA_MARKS = frozenset({-2147483648, -2147483647, 2147483647, 4294967295})
 def as_number(value: Any) -> float | None:
     """None for null, `unavailable`, NaN and the like. Switch states count as 1 and 0."""
     if isinstance(value, str):
-        value = {"on": 1, "off": 0}.get(value.strip().lower(), value)
+        value = {"on": 1, "off": 0, "true": 1, "false": 0}.get(value.strip().lower(), value)
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):

@@ -1,5 +1,6 @@
 """A profile is any parameter that may change with time: a number, a timetable or a series."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -131,6 +132,11 @@ class Profile(Section):
 
     def table_values(self) -> list[float]:
         return [value for rule in self.plus for _, value in rule.hours]
+
+
+def highest(limit: Profile | None) -> float:
+    """The most that a limit ever allows, as far as the site file says."""
+    return math.inf if limit is None or limit.series else max(limit.table_values())
 
 
 def profile_default(value: float) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from devices.conversion import Conversion
+from devices.conversion import Inlet
 from devices.fields import Section
 from devices.mapping import Outlet, as_lists
 
@@ -66,7 +66,7 @@ class Scaled(Place):
         return self
 
 
-class Register(Conversion, Scaled):
+class Register(Inlet, Scaled):
     """A reading in a device's registers."""
 
     table: Table = "holding"

@@ -1,35 +1,41 @@
 """A gateway on MQTT: set-points in, acknowledgements out, telemetry kept until it is stored."""
 
 import logging
+import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
 from devices.backlog import Backlog
+from devices.balancer import Balancer
 from devices.errors import InputError
 from devices.fields import check_identifier
 from devices.gateway import Gateway
 from devices.instants import CLOCK_TOLERANCE_S
-from devices.kinds.base import LARGEST_POWER_KW
-from devices.messages import Payload, Setpoint, Stored, Telemetry, decode
+from devices.messages import Offer, Payload, Setpoint, Stored, Telemetry, decode
 from devices.mqtt import Broker, Link
 from devices.topics import Topics
 
 _log = logging.getLogger(__name__)
 _RESEND_AFTER_S = 5.0
 _RESEND_MESSAGES = 200
-_METER_FRESH_S = 30.0
+_OFFER_EVERY_S = 3.0
+_OFFER_HOLDS_S = 10.0
+
+MeterReader = Callable[[], tuple[float, Mapping[str, float]] | None]
+"""Gives the time and the values of a meter's newest readings."""
 
 
 class Station:
     """Connects one gateway.
 
-    To follow a meter it needs `meter_id`, whose telemetry it then hears, or `meter`, which gives
-    the time and the import of a reading of its own. With `backlog_file`, readings that the
+    To follow a meter it needs `meter_id`, whose telemetry it then hears, or `meter`, which reads
+    one in this process. Stations of one process share their `offers`, and so need no broker to
+    share a meter. With `backlog_file`, readings that the
     controller has not confirmed outlast a restart.
     """
 
@@ -43,7 +49,8 @@ class Station:
         meter_id: str | None = None,
         backlog_file: str | PathLike[str] | None = None,
         clock: Callable[[], float] = time.time,
-        meter: Callable[[], tuple[float, float] | None] | None = None,
+        meter: MeterReader | None = None,
+        offers: dict[str, Offer | None] | None = None,
     ) -> None:
         self.gateway = gateway
         self.answered_id: str | None = None
@@ -53,8 +60,10 @@ class Station:
         self._device_id = check_identifier(device_id)
         self._backlog = Backlog(Path(backlog_file) if backlog_file else None)
         self._waiting_since = time.monotonic()
-        self._meter: tuple[float, float] | None = None
-        self._meter_used = False
+        self._balancer = Balancer(gateway, device_id)
+        self._near_offers = {} if offers is None else offers
+        self._far_offers: dict[str, tuple[float, Offer]] = {}
+        self._offered: tuple[float, Offer | None] = -math.inf, None
         self._read_meter = meter
         self._troubles: set[str] = set()
         self._connections_seen = 0
@@ -65,7 +74,10 @@ class Station:
         if meter_id:
             self._handlers[topics.device(check_identifier(meter_id), "telemetry")] = self._on_meter
         name, status = f"{site_id}:gateway:{device_id}", topics.device(device_id, "status")
-        self.link = Link(broker, name, list(self._handlers), self._on_message, status_topic=status)
+        follows = gateway.kind.takes_power and (meter_id or meter)
+        peers = [topics.device("+", "offer")] if follows else []
+        heard = list(self._handlers), self._on_message
+        self.link = Link(broker, name, *heard, status_topic=status, optional=peers)
 
     @property
     def unconfirmed(self) -> int:
@@ -86,6 +98,7 @@ class Station:
         finally:
             with self._lock:
                 self._attempt("commanded", lambda: self.gateway.leave(self._clock()))
+            self._publish_offer(None)
             self.link.stop()
             self._backlog.save()
 
@@ -114,19 +127,25 @@ class Station:
             self._send(telemetry)
 
     def _cycle(self, elapsed_s: float) -> None:
-        now_s = self._clock()
         if self._read_meter and (reading := self._read_meter()):
-            self._take_meter(*reading)
-        meter_kw = None
-        if self._meter and abs(now_s - self._meter[0]) <= _METER_FRESH_S:
-            meter_kw = self._meter[1]
-        command = self.gateway.command_at(now_s)
-        # Correcting twice for one meter reading would overshoot, so wait for the next one.
-        waiting = meter_kw is not None and self._meter_used and command and command.mode == "follow"
+            self._balancer.meter.hear(*reading, self._clock())
         self._attempt("read", lambda: self.gateway.sample(elapsed_s))
-        if not waiting:
-            self._meter_used = True
-            self._attempt("commanded", lambda: self.gateway.act(now_s, meter_kw))
+        oldest = time.monotonic() - _OFFER_HOLDS_S
+        far = {
+            name: offer for name, (heard, offer) in dict(self._far_offers).items() if heard > oldest
+        }
+        offers = far | self._near_offers
+        self._attempt("commanded", lambda: self._balancer.cycle(offers, self._clock()))
+        command = self.gateway.command_at(self._clock())
+        is_alone = command is None or command.followers == 1
+        self._publish_offer(None if is_alone else self._balancer.offer)
+
+    def _publish_offer(self, offer: Offer | None) -> None:
+        self._near_offers[self._device_id] = offer
+        sent, before = self._offered
+        if offer != before or (offer and time.monotonic() - sent >= _OFFER_EVERY_S):
+            self._offered = time.monotonic(), offer
+            self.link.publish(self._topics.device(self._device_id, "offer"), offer or b"", qos=0)
 
     def _attempt(self, verb: str, work: Callable[[], None]) -> None:
         """No fault of a driver ends the station. It is logged once, not in every cycle."""
@@ -145,7 +164,10 @@ class Station:
     def _on_message(self, message: MQTTMessage) -> None:
         try:
             with self._lock:
-                self._handlers[message.topic](message.payload)
+                if handler := self._handlers.get(message.topic):
+                    handler(message.payload)
+                else:
+                    self._on_offer(self._topics.levels(message.topic)[1], message.payload)
         except InputError as error:
             _log.warning("Ignored a message on %s: %s", message.topic, error)
 
@@ -165,13 +187,10 @@ class Station:
 
     def _on_meter(self, payload: Payload) -> None:
         telemetry = decode(Telemetry, payload)
-        power_kw = telemetry.readings.get("power_kw")
-        if isinstance(power_kw, int | float) and abs(power_kw) <= LARGEST_POWER_KW:
-            self._take_meter(telemetry.time, float(power_kw))
+        self._balancer.meter.hear(telemetry.time, telemetry.readings, self._clock())
 
-    def _take_meter(self, time_s: float, power_kw: float) -> None:
-        """Only a new reading counts: not one sent again, nor one from a clock that is wrong."""
-        now_s = self._clock()
-        held = self._meter and time_s <= self._meter[0] <= now_s + _METER_FRESH_S
-        if not held and abs(now_s - time_s) <= _METER_FRESH_S:
-            self._meter, self._meter_used = (time_s, power_kw), False
+    def _on_offer(self, name: str, payload: Payload) -> None:
+        if payload:
+            self._far_offers[name] = time.monotonic(), decode(Offer, payload)
+        else:
+            self._far_offers.pop(name, None)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from devices.fields import check_identifier
 
-DeviceChannel = Literal["telemetry", "setpoint", "ack", "status", "stored"]
+DeviceChannel = Literal["telemetry", "setpoint", "ack", "status", "stored", "offer"]
 
 
 @dataclass(frozen=True)

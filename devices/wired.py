@@ -18,7 +18,9 @@ class WiredGateway(Gateway):
         self._hand_back = driver.hand_back
         self._shadow = shadow
 
-    def act(self, now_s: float, meter_kw: float | None = None) -> None:
+    def act(self, now_s: float, share_kw: float | None = None) -> None:
         is_unscheduled = self.command_at(now_s) is self._safe_default
-        if not (self._shadow or (is_unscheduled and self._hand_back())):
-            super().act(now_s, meter_kw)
+        if self._shadow or (is_unscheduled and self._hand_back()):
+            self.told_kw = None
+        else:
+            super().act(now_s, share_kw)

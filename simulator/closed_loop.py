@@ -73,6 +73,7 @@ class ClosedLoop:
         self._policy = policy
         self._feed = OutsideFeed(world, start_s)
         self._triggers = Triggers(self.observations)
+        self.supervisor = self._triggers.supervisor
         self._listeners = [(actor, actor.heard()) for actor in self.actors]
         self._period: int | None = None
         self._last_read_s: dict[str, float] = {}
@@ -102,7 +103,9 @@ class ClosedLoop:
         if not (is_due or triggers.changes(triggers.troubles(state, now_s))):
             return
         self._period = period
-        triggers.begin_plan(state, now_s)
+        state = triggers.begin_plan(state, now_s)
+        if isinstance(policy, Controller):
+            policy.state = state
         setpoints, messages = policy(self.observations, now_s)
         if self.ledger and isinstance(policy, Controller) and policy.decision:
             self.ledger.enter(message_record(*each, now_s) for each in messages.items())

@@ -13,7 +13,7 @@ from devices.errors import InputError
 from devices.fields import Fraction, Identifier, NonNegative, Number, Positive, Section
 
 SensorFault = Literal["silent", "stuck", "noisy", "wrong_unit"]
-DeviceFault = Literal["trip", "ignores_commands", "outage"]
+DeviceFault = Literal["trip", "ignores_commands", "outage", "import_limit", "export_limit"]
 MessageFault = Literal["delayed", "repeated", "lost"]
 
 
@@ -34,6 +34,8 @@ class InjectedFault(Section):
     """For `noisy`: the standard deviation, as a share of the value."""
     factor: Number = 1000.0
     """For `wrong_unit`: what the readings are multiplied by; -1 reverses their sign."""
+    limit_kw: NonNegative = 0.0
+    """For `import_limit` and `export_limit`: what the network's operator lowers it to."""
     delay_minutes: Positive = 20.0
     """For `delayed`: how late each message is."""
     share: Fraction = 1.0
@@ -68,8 +70,10 @@ def why_impossible(fault: InjectedFault, site: Site) -> str | None:
         return f"{name} has no gateway"
     if fault.reading is not None and fault.reading not in kind.readings():
         return f"{name} has no reading {fault.reading!r}; it has {', '.join(kind.readings())}"
-    if fault.fault == "outage" and not isinstance(kind, HasTariff):
-        return f"{name} is not a grid connection; use `trip`"
+    if fault.fault in ("outage", "import_limit", "export_limit") and not isinstance(
+        kind, HasTariff
+    ):
+        return f"{name} is not a grid connection" + "; use `trip`" * (fault.fault == "outage")
     is_plant = kind.ports() and not (kind.is_consumer or isinstance(kind, HasTariff))
     if fault.fault == "trip" and not is_plant:
         return f"a {kind.kind} cannot trip"

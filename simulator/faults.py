@@ -7,15 +7,18 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import get_args
 
-from devices.gateway import Gateway
+from devices.gateway import TOLD, Gateway
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds.base import Kind
 from devices.messages import Telemetry
+from devices.meter import LIMITS
 from simulator.fault_file import InjectedFault, MessageFault, SensorFault
 from simulator.plant.grid import GridPhysics
 from simulator.plant.hub import Plant
 from simulator.plant.sensors import SimulatedDriver
 
+_LIFTED_KW = 1e6
+_UNMEASURED = (TOLD, *LIMITS)
 _MESSAGE_FAULTS, _SENSOR_FAULTS = get_args(MessageFault), get_args(SensorFault)
 
 
@@ -51,6 +54,13 @@ class FaultSchedule:
     def disturbs_messages(self, device: str) -> bool:
         return bool(self.on(device, *_MESSAGE_FAULTS))
 
+    def silences_meter(self, device: str) -> bool:
+        """Whether no fresh reading of its power gets through."""
+        if self.is_empty:
+            return False
+        is_silent = any(fault.reading in (None, "power_kw") for fault in self.on(device, "silent"))
+        return is_silent or any(fault.share == 1 for fault in self.on(device, "lost", "delayed"))
+
     def carry(self, device: str, deliver: Callable[[], object]) -> None:
         """Pass on one message to or from a device: once, twice, late or never."""
         for fault in self.on(device, *_MESSAGE_FAULTS):
@@ -70,6 +80,9 @@ class FaultSchedule:
         device, is_tripped = plant.devices[name], bool(self.on(name, "trip"))
         if isinstance(device, GridPhysics):
             device.outage = bool(self.on(name, "outage"))
+            lowered = self.on(name, "import_limit", "export_limit")
+            device.lowered_kw = dict.fromkeys(device.lowered_kw, _LIFTED_KW)
+            device.lowered_kw |= {f"{fault.fault}_kw": fault.limit_kw for fault in lowered}
         if is_tripped:
             device.trip()
         elif not driver.obeys and not device.kind.limits():
@@ -97,8 +110,12 @@ class FaultyGateway(Gateway):
             readings["connected"] = float(not self._faults.on(self._name, "outage"))
         faults = self._faults.on(self._name, *_SENSOR_FAULTS)
         for fault in faults:
-            for key in [key for key in readings if fault.reading in (None, key)]:
+            for key in [
+                key for key in readings if fault.reading in (None, key) and key not in _UNMEASURED
+            ]:
                 self._distort(readings, key, fault)
+        if "power_kw" not in readings:
+            readings.pop(TOLD, None)
         self._reported |= readings
         if readings == telemetry.readings:
             return telemetry

@@ -1,26 +1,18 @@
 """The plant with a gateway on each device: the hardware side of the loop."""
 
-import math
 import threading
 from collections.abc import Collection
 
-from devices.fields import Carrier
+from controller.site.simulation import SimulatedEquipment
 from devices.gateway import Gateway
 from devices.instants import HOUR_S, MINUTE_S
-from devices.messages import Command
-from devices.ports import Bus
+from simulator.balancing import BalancingBySecond, SettledBalancing
 from simulator.fault_file import read_faults
 from simulator.faults import FaultSchedule, FaultyGateway
-from simulator.plant.base import Tick
+from simulator.plant.base import Flaws, Tick
 from simulator.plant.hub import Plant
-from simulator.plant.sensors import SimulatedDriver
+from simulator.plant.sensors import LaggingDriver, SimulatedDriver
 from simulator.world import World
-
-# Chillers draw heat and power, and heat pumps power, so each carrier settles before its sources.
-_SETTLING_ORDER: tuple[Carrier, ...] = ("cooling", "heat", "electricity")
-_PASSES = 6
-_ROUNDS = 3
-_SETTLED_KW = 0.05
 
 
 class Rig:
@@ -41,13 +33,19 @@ class Rig:
         settings = site.simulation
         in_steps = settings.ideal and not by_minute
         self.now_s = start_s
-        self.tick_s = site.timeline.step_s if in_steps else MINUTE_S
+        by_second = settings.tick_s == 1
+        self.tick_s: int = site.timeline.step_s if in_steps else 1 if by_second else MINUTE_S
         self.report_s = site.timeline.step_s if in_steps else settings.report_minutes * MINUTE_S
+        if by_second:
+            self.report_s = round(site.connections.report_s)
         self.plant = Plant(site.devices, settings.ideal, real)
+        for name, device in () if settings.ideal else self.plant.devices.items():
+            device.flaws = Flaws(**settings.equipment.get(name, SimulatedEquipment()).model_dump())
         noise = 0.0 if settings.ideal else settings.sensor_noise
+        make_driver = LaggingDriver if by_second else SimulatedDriver
         self.faults = FaultSchedule(read_faults(site), start_s, settings.seed)
         self._drivers = {
-            name: SimulatedDriver(self.plant, name, noise, settings.seed)
+            name: make_driver(self.plant, name, noise, settings.seed)
             for name, kind in site.devices.items()
             if kind.readings() and name not in real and name not in served
         }
@@ -55,15 +53,14 @@ class Rig:
             name: FaultyGateway(site.devices[name], driver, name, self.faults)
             for name, driver in self._drivers.items()
         }
-        self._commanded = {
-            n: gateway for n, gateway in self.gateways.items() if gateway.kind.limits()
-        }
-        self._meter_buses = {n: each.kind.meter_port().bus for n, each in self._commanded.items()}
+        loop = BalancingBySecond if by_second else SettledBalancing
+        self._balancing = loop(site, self.plant, self.gateways, self._drivers, self.faults)
         self._warm_up()
 
     @property
     def report_is_due(self) -> bool:
-        return (self.now_s - self._site.timeline.start_of(0)) % self.report_s == 0
+        timeline = self._site.timeline
+        return (self.now_s - timeline.start_of(0)) % timeline.step_s % self.report_s == 0
 
     def advance(self) -> None:
         """Let one tick pass."""
@@ -75,8 +72,7 @@ class Rig:
         self._operate(start_s)
         self.plant.finish()
         self.now_s += self.tick_s
-        for gateway in self.gateways.values():
-            gateway.sample(self.tick_s)
+        self._sample(self.now_s, self.tick_s)
         self.faults.advance(self.now_s)
         step = timeline.step_of(start_s)
         if timeline.step_of(self.now_s) != step:
@@ -89,40 +85,16 @@ class Rig:
         """Give the gateways a first reading, from the moment before the start."""
         self._operate(self.now_s - self.tick_s)
         self.plant.settle_meters()
+        self._sample(self.now_s, 0.0)
+
+    def _sample(self, now_s: float, elapsed_s: float) -> None:
+        self._balancing.measure(now_s)
         for gateway in self.gateways.values():
-            gateway.sample(0.0)
+            gateway.sample(elapsed_s)
 
     def _operate(self, start_s: float) -> None:
         tick = Tick(start_s, self.tick_s / HOUR_S)
         for name, driver in () if self.faults.is_empty else self._drivers.items():
             self.faults.strike(self.plant, name, driver)
         self.plant.begin(tick, self._world.conditions(start_s, self.tick_s))
-        followers: dict[Bus, list[tuple[tuple[float, int], Gateway]]] = {}
-        for name, gateway in self._commanded.items():
-            gateway.act(start_s)
-            command = gateway.command_at(start_s)
-            if command and command.mode == "follow":
-                merit = _price(command), self.plant.devices[name].reluctance
-                followers.setdefault(self._meter_buses[name], []).append((merit, gateway))
-        # A CHP that follows an island's power upsets the heat, which had settled before it.
-        for _ in range(_PASSES):
-            left_kw = {}
-            for carrier in _SETTLING_ORDER:
-                ranked = sorted(followers.get(carrier, ()), key=lambda follower: follower[0])
-                self._follow(carrier, [gateway for _, gateway in ranked], start_s)
-                left_kw[carrier] = self.plant.meter_kw(carrier)
-            if all(abs(self.plant.meter_kw(c) - kw) < _SETTLED_KW for c, kw in left_kw.items()):
-                return
-
-    def _follow(self, carrier: Carrier, by_price: list[Gateway], now_s: float) -> None:
-        """Local controllers settle within seconds: the cheapest gives first, the dearest yields."""
-        rounds = 1 if self._site.connection(carrier) else _ROUNDS
-        for _ in range(rounds if by_price else 0):
-            for gateway in by_price if self.plant.meter_kw(carrier) > 0 else reversed(by_price):
-                gateway.act(now_s, self.plant.meter_kw(carrier))
-            if abs(self.plant.meter_kw(carrier)) < _SETTLED_KW:
-                return
-
-
-def _price(command: Command) -> float:
-    return math.inf if command.marginal_price is None else command.marginal_price
+        self._balancing.drive(start_s)

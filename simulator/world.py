@@ -43,6 +43,9 @@ class World:
         return values
 
     def conditions(self, start_s: float, tick_s: int) -> Conditions:
+        """They change by the minute at most."""
+        if tick_s < MINUTE_S:
+            start_s, tick_s = start_s // MINUTE_S * MINUTE_S, MINUTE_S
         first_s, block_tick_s, columns = self._block
         index, remainder = divmod(start_s - first_s, tick_s)
         if remainder or block_tick_s != tick_s or not 0 <= index < _TICKS_PER_BLOCK:

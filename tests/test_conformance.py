@@ -14,8 +14,8 @@ from pytest import approx
 from controller.billing.running_costs import running_costs
 from controller.billing.settlement import settle
 from controller.control.plan_check import CheckedSolver, UnsoundPlanError, check_plan
-from controller.control.setpoint_tracking import suspensions
 from controller.control.step import ControlStep, make_setpoint
+from controller.control.supervision import Supervisor
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.model.assets import ASSETS
@@ -76,6 +76,11 @@ def nameplate(name):
 
 def kind_of(name):
     return parse_kind(nameplate(name))
+
+
+def is_judged(kind):
+    """Whether it must give all that it is told."""
+    return kind.response_s and not isinstance(kind, capabilities.UsesWeather)
 
 
 def kinds_that(can):
@@ -167,6 +172,16 @@ def test_the_plan_check_sees_a_wrong_or_missing_flow(name):
             check_plan(replace(plan, outcomes=plan.outcomes | {"it": spoilt}), problem)
 
 
+@kinds_that(lambda kind: "temperature_c" in kind.readings() and kind.ports())
+def test_the_plan_check_sees_a_wrong_temperature(name):
+    problem = first_problem(name, day_ahead=True)
+    plan = make_solver(problem.site).plan(problem)
+    check_plan(plan, problem)
+    warmer = plan.outcomes["it"] | {"temperature_c": plan.outcomes["it"]["temperature_c"] + 0.5}
+    with pytest.raises(UnsoundPlanError, match="temperature"):
+        check_plan(replace(plan, outcomes=plan.outcomes | {"it": warmer}), problem)
+
+
 @kinds_that(lambda kind: any(each.required for each in kind.readings().values()))
 def test_when_it_drops_out_the_rest_is_planned_and_it_gets_its_safe_default(name):
     site, observations = site_with(name), Observations(site_with(name))
@@ -175,15 +190,19 @@ def test_when_it_drops_out_the_rest_is_planned_and_it_gets_its_safe_default(name
         observations.add_readings(device, MONDAY_S, 60, {key: readings[key] for key in fitted})
     decision = ControlStep(site, make_solver(site))(State(), observations, MONDAY_S)
     assert decision.status == "optimal"
-    assert [each.subject for each in decision.alarms if each.code == "dropped_out"] == ["it"]
+    assert decision.situation.problem.dropped_out == {"it"}
     if default := kind_of(name).safe_default():
         entry = decision.setpoints["it"].schedule[0]
-        assert Command(**entry.model_dump(exclude={"start", "until"})) == default
-        if default.mode == "power" and kind_of(name).holds_setpoint:
+        assert (entry.mode, entry.power_kw, entry.settings) == (
+            default.mode,
+            default.power_kw,
+            default.settings,
+        )
+        if default.mode == "power" and is_judged(kind_of(name)):
             assert decision.plan.schedule["it"]["power_kw"] == approx(default.power_kw, abs=1e-6)
 
 
-@kinds_that(lambda kind: kind.takes_power and kind.holds_setpoint)
+@kinds_that(lambda kind: kind.takes_power and is_judged(kind))
 def test_it_is_found_out_when_it_ignores_its_set_point(name):
     site, most_kw = site_with(name), kind_of(name).limits()["power_kw"][1]
     told = [Command(mode="power", power_kw=most_kw)]
@@ -191,8 +210,10 @@ def test_it_is_found_out_when_it_ignores_its_set_point(name):
     level = {"state_of_charge": 0.5} if "it" in site.devices_of(capabilities.StoresEnergy) else {}
     for power_kw, suspended in ((most_kw, []), (0.0, ["it"])):
         observations, now_s = Observations(site), MONDAY_S + HOUR_S / 2
-        observations.add_readings("it", now_s, 60, {"power_kw": power_kw} | level)
-        assert list(suspensions(state, observations, now_s)) == suspended
+        observations.add_readings("it", now_s, 1800, {"power_kw": power_kw} | level)
+        supervisor = Supervisor(observations)
+        supervisor.look(state, now_s)
+        assert list(supervisor.judged(state, now_s).suspended) == suspended
 
 
 @kinds_that(lambda kind: kind.takes_power and not kind.is_consumer)

@@ -1,24 +1,25 @@
-"""The alarm rules of a control step."""
+"""The alarm rules."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from controller.control.setpoint_tracking import SUSPENSION_S
+from controller.control.setpoint_tracking import Verdict
 from controller.estimation.observations import Observations
-from controller.estimation.state import State
 from controller.forecast.forecast import Forecast
 from controller.model.plan import Plan
 from controller.model.problem import Problem
-from controller.site.model import Site
 from controller.site.timetables import timetable_values
 from devices.capabilities import HasTemperature
-from devices.instants import HOUR_S
+from devices.instants import HOUR_S, MINUTE_S
 from devices.messages import Alarm
 
 _ALARMING_PROBABILITY = 0.5
 _COMFORT_MARGIN_K = 1.0
+_UNNOTICED = {"too_cold": 0.5, "too_warm": 0.5}
+# Some devices report only every five minutes.
+_FIRST_READING_S = 6 * MINUTE_S
 _STUCK_S = 12 * HOUR_S
 _STORE_TROUBLES = {
     "sign": "The charge of {} moves against its reported power. Check the sign of power_kw: "
@@ -27,9 +28,11 @@ _STORE_TROUBLES = {
 }
 
 
-def reading_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
-    """What the readings show to be wrong."""
-    yield from _dropout_alarms(observations, now_s)
+def reading_alarms(
+    observations: Observations, now_s: float, running_s: float = math.inf
+) -> Iterator[Alarm]:
+    """What the readings show to be wrong. `running_s` is how long we have been listening."""
+    yield from _dropout_alarms(observations, now_s, running_s)
     yield from _comfort_alarms(observations, now_s)
     for name in observations.outages(now_s):
         message = f"The network behind {name} is down; the site runs on its own."
@@ -46,12 +49,15 @@ def reading_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
                 yield Alarm(code="stuck", subject=name, message=message, since=now_s)
 
 
-def _dropout_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]:
+def _dropout_alarms(observations: Observations, now_s: float, running_s: float) -> Iterator[Alarm]:
     site = observations.site
+    is_starting = running_s < min(_FIRST_READING_S, site.control.stale_minutes * MINUTE_S)
     for name in sorted(observations.dropped_out(now_s)):
         if name in observations.offline:
             trouble = "is offline"
-        elif observations.latest[name]:
+        elif is_starting and observations.is_awaited(name):
+            continue
+        elif math.isfinite(observations.last_heard_s(name)):
             last_heard = site.timeline.local_text(observations.last_heard_s(name))
             trouble = f"lacks a fresh reading (last heard {last_heard})"
         else:
@@ -76,13 +82,12 @@ def _comfort_alarms(observations: Observations, now_s: float) -> Iterator[Alarm]
             yield Alarm(code="comfort", subject=name, message=message, since=now_s)
 
 
-def suspension_alarms(state: State, site: Site) -> Iterator[Alarm]:
-    for name, since_s in state.suspended.items():
-        until = site.timeline.local_text(since_s + SUSPENSION_S)
-        message = (
-            f"{name} has tripped or ignores its set-point; it is not counted on until {until}."
-        )
-        yield Alarm(code="disobedient", subject=name, message=message, since=since_s)
+def verdict_alarm(name: str, verdict: Verdict) -> Alarm:
+    message = f"{name} has tripped or ignores its set-point; it is not counted on."
+    if verdict.cause == "weak":
+        gives_kw, should_kw = abs(verdict.gives_kw), abs(verdict.should_kw)
+        message = f"{name} gives {gives_kw:.3g} kW of {should_kw:.3g}; it is planned with that."
+    return Alarm(code="disobedient", subject=name, message=message, since=verdict.time_s)
 
 
 def estimate_alarms(forecast: Forecast, problem: Problem) -> Iterator[Alarm]:
@@ -105,4 +110,5 @@ def estimate_alarms(forecast: Forecast, problem: Problem) -> Iterator[Alarm]:
 
 
 def concession_alarms(plan: Plan, now_s: float) -> list[Alarm]:
-    return [c.alarm(now_s) for c in plan.concessions if c.probability >= _ALARMING_PROBABILITY]
+    likely = (each for each in plan.concessions if each.probability >= _ALARMING_PROBABILITY)
+    return [each.alarm(now_s) for each in likely if each.amount > _UNNOTICED.get(each.code, 0.0)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.control.alarm_rules import concession_alarms
+from controller.control.connection_limits import Schedules
 from controller.control.error_isolation import cause_of
 from controller.control.plan_check import UnsoundPlanError
 from controller.estimation.state import DeviceState
@@ -19,9 +20,6 @@ from devices.capabilities import IsCommitted
 from devices.gateway import excess
 from devices.instants import HOUR_S
 from devices.messages import Alarm, Command
-
-Schedules = dict[str, list[Command]]
-"""For each device, a command for each of the first steps."""
 
 
 @dataclass(frozen=True)
@@ -88,9 +86,7 @@ def _unplanned(situation: Situation, steps: int) -> Schedules:
         held, commands = state.setpoints.get(name), []
         for start_s in problem.horizon.starts_s[:steps].tolist():
             entry = held.entry_at(start_s) if held and start_s < state.planned_until_s else None
-            commands.append(
-                Command(**entry.model_dump(exclude={"start", "until"})) if entry else rule
-            )
+            commands.append(entry.command() if entry else rule)
         if unit := problem.site.devices_of(IsCommitted).get(name):
             commands = _within_reach(commands, unit, problem.states[name], problem.horizon)
         schedules[name] = commands

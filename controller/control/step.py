@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.control.alarm_rules import estimate_alarms, reading_alarms, suspension_alarms
+from controller.control.alarm_rules import estimate_alarms
+from controller.control.connection_limits import within_limits
 from controller.control.error_isolation import isolated
 from controller.control.fallback import plan_or_fall_back
 from controller.control.plan_check import CheckedSolver
-from controller.control.setpoint_tracking import suspensions
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.forecast.forecast import Forecast, make_forecast
@@ -25,6 +25,7 @@ from controller.site.model import Site
 from controller.site.timeline import Horizon
 from controller.strategies.stage import Decision, Situation, Solver, Stage
 from controller.strategies.stages import make_stages
+from devices.capabilities import IsCommitted
 from devices.instants import HOUR_S, to_iso
 from devices.messages import Alarm, Command, Entry, Setpoint
 
@@ -34,20 +35,25 @@ class ControlStep:
         self._site = site
         self._solver = CheckedSolver(solver)
         self._assets = make_assets(site)
-        self._stages = make_stages(site)
+        self._stages = self._all_stages = make_stages(site)
 
     def __call__(self, state: State, observations: Observations, now_s: float) -> Decision:
         return self.decide(self.assess(state, observations, now_s))
 
-    def assess(self, state: State, observations: Observations, now_s: float) -> Situation:
-        site, alarms = self._site, list(reading_alarms(observations, now_s))
+    def assess(
+        self, state: State, observations: Observations, now_s: float, is_date_sure: bool = True
+    ) -> Situation:
+        """Unless the date is sure, the stages that make bids and prices sit this step out."""
+        site, alarms = self._site, list[Alarm]()
+        self._stages = [each for each in self._all_stages if is_date_sure or not each.outbound()]
         state = self.observe(state, observations, now_s, alarms)
-        state = state.model_copy(update={"suspended": suspensions(state, observations, now_s)})
         horizon = site.horizon_from(now_s)
         forecast, scenarios = self._foresee(observations, horizon, alarms)
         dropped_out = observations.dropped_out(now_s).union(state.suspended)
-        problem = Problem(site, horizon, scenarios, state.devices, dropped_out, state.notes)
-        alarms += [*suspension_alarms(state, site), *estimate_alarms(forecast, problem)]
+        problem = Problem(
+            site, horizon, scenarios, state.devices, dropped_out, state.notes, derated=state.derated
+        )
+        alarms += estimate_alarms(forecast, problem)
         rules = self.rules(state, observations, now_s, alarms)
         situation = Situation(now_s, state, forecast, problem, rules, alarms)
         failures: list[Alarm] = []
@@ -110,14 +116,23 @@ class ControlStep:
         dispatch = plan_or_fall_back(situation, self._solver, self._assets, steps)
         schedules = dict(dispatch.schedules)
         for name in problem.dropped_out:
-            safe_default = self._site.devices[name].safe_default()
-            schedules[name] = [safe_default] * steps if safe_default else []
+            command = self._command_while_out(name, state, now_s)
+            schedules[name] = [command] * steps if command else []
+        schedules = within_limits(schedules, problem)
         setpoints = {n: make_setpoint(c, problem.horizon, now_s) for n, c in schedules.items() if c}
         if dispatch.plan:
             until_s = float(problem.horizon.ends_s[steps - 1])
             state = state.model_copy(update={"planned_until_s": until_s})
         alarms = situation.alarms + dispatch.alarms
         return Decision(situation, state, dispatch.plan, dispatch.status, setpoints, alarms)
+
+    def _command_while_out(self, name: str, state: State, now_s: float) -> Command | None:
+        """One that ignored a command keeps it, so that it shows when it obeys again. An engine
+        must not start by itself beside the one that took its place."""
+        held = state.setpoints.get(name)
+        is_probed = name in state.suspended and name not in self._site.devices_of(IsCommitted)
+        entry = held.entry_at(now_s) if held and is_probed else None
+        return entry.command() if entry else self._site.devices[name].safe_default()
 
 
 def _isolated_stage(

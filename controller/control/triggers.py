@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from controller.control.setpoint_tracking import suspensions
+from controller.control.supervision import Supervisor
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.series.samples import Samples
@@ -14,6 +14,7 @@ class Triggers:
     """Takes news into the observations, and says in words what of it calls for a plan."""
 
     def __init__(self, observations: Observations) -> None:
+        self.supervisor = Supervisor(observations)
         self._observations = observations
         stages = make_stages(observations.site)
         self._urgent = {topic for stage in stages if stage.is_urgent for topic in stage.inbound()}
@@ -29,19 +30,16 @@ class Triggers:
             return None
         return [f"a message on {topic}"] * (topic in self._urgent)
 
-    def begin_plan(self, state: State, now_s: float) -> None:
+    def begin_plan(self, state: State, now_s: float) -> State:
+        """The state to plan from, with what supervision has found."""
         self.planned_for = self.troubles(state, now_s)
+        return self.supervisor.judged(state, now_s)
 
     def changes(self, troubles: Mapping[str, str]) -> list[str]:
-        """In the devices that can be counted on, since the last plan began."""
-        changed = sorted(troubles.keys() ^ (self.planned_for or {}).keys())
-        return [f"{name} {troubles.get(name, 'is back')}" for name in changed]
+        """In what can be counted on, since the last plan began."""
+        changed = {subject for subject, _ in troubles.items() ^ (self.planned_for or {}).items()}
+        return [f"{subject} {troubles.get(subject, 'is back')}" for subject in sorted(changed)]
 
     def troubles(self, state: State, now_s: float) -> dict[str, str]:
-        observations, devices = self._observations, self._observations.site.devices
-        silent = (name for name in observations.dropped_out(now_s) if devices[name].limits())
-        return (
-            dict.fromkeys(suspensions(state, observations, now_s), "ignores its set-point")
-            | dict.fromkeys(silent, "dropped out")
-            | dict.fromkeys(observations.outages(now_s), "has an outage")
-        )
+        self.supervisor.look(state, now_s)
+        return self.supervisor.troubles(now_s)

@@ -6,7 +6,8 @@ from devices.ports import Bus
 
 def fresh_values(observations: Observations, name: str, now_s: float) -> dict[str, float]:
     latest = ((key, observations.fresh(name, key, now_s)) for key in observations.latest[name])
-    return {key: reading.value for key, reading in latest if reading}
+    asleep = {"power_kw": 0.0} if observations.is_asleep(name, now_s) else {}
+    return asleep | {key: reading.value for key, reading in latest if reading}
 
 
 def flows_now_kw(observations: Observations, bus: Bus, now_s: float) -> dict[str, float | None]:

@@ -1,6 +1,7 @@
 """All that the controller has been told: readings with their ages, and series on its steps."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,9 +12,11 @@ from controller.estimation.plausibility import StoreWatch, possible_readings, re
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.series.track import Track
 from controller.site.model import Site
+from controller.site.sun import clear_sky_w_m2
 from controller.solver.arrays import Floats, Integers
-from devices.capabilities import HasTariff, StoresEnergy
-from devices.instants import DAY_S, MINUTE_S
+from devices.cadence import Cadence
+from devices.capabilities import HasTariff, StoresEnergy, UsesWeather
+from devices.instants import DAY_S, HOUR_S, MINUTE_S
 from devices.messages import Message, Telemetry
 
 HISTORY_DAYS = 42
@@ -21,6 +24,10 @@ MESSAGE_DAYS = 3
 _MESSAGES_PER_TOPIC = 1000
 _METER_DAYS = 3
 _USUAL_INTERVAL_S = 60.0
+_LEAST_PATIENCE_S = 30.0
+_LEAP_SHARE = 0.05
+_DARK_W_M2 = 50.0
+_ASLEEP_SHARE = 0.02
 
 
 class Latest(NamedTuple):
@@ -28,6 +35,8 @@ class Latest(NamedTuple):
     time_s: float
     unchanged_since_s: float
     """When it took this value; minus infinity if we have never seen another."""
+    span_s: float = _USUAL_INTERVAL_S
+    """The time before `time_s` that it covers."""
 
 
 class Received(NamedTuple):
@@ -58,6 +67,8 @@ class Observations:
         self.site = site
         self.latest: dict[str, dict[str, Latest]] = {name: {} for name in site.devices}
         self.offline: set[str] = set()
+        self.garbled: set[str] = set()
+        """The devices that have sent something which was refused."""
         self.outside: dict[str, Samples] = {}
         """Values of series that came from MQTT or a file, and not from a device."""
         self.outside_scenarios: dict[str, list[Samples]] = {}
@@ -67,6 +78,13 @@ class Observations:
         self.stores = {
             name: StoreWatch(store) for name, store in site.devices_of(StoresEnergy).items()
         }
+        self.leaps_s: dict[str, float] = {}
+        """By device: when a second reading last confirmed that its level had leapt."""
+        self._unconfirmed: dict[tuple[str, str], Latest] = {}
+        self._cadences: dict[tuple[str, str | None], Cadence] = defaultdict(Cadence)
+        """Of each power, and under None of all a device's messages."""
+        self._solar = {n: e for n, e in site.devices_of(UsesWeather).items() if e.resource == "sun"}
+        self._stale_s = site.control.stale_minutes * MINUTE_S
         self._grids = list(site.devices_of(HasTariff))
         self._readings = {name: possible_readings(site, name) for name in site.devices}
         self._tracks: dict[tuple[str, str], Track] = {}
@@ -109,32 +127,69 @@ class Observations:
         self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
     ) -> dict[str, float]:
         """Keep the readings that are the newest. Returns the seconds that each one covers."""
-        latest, spans_s = self.latest[device], {}
-        is_newest = device in self.stores and time_s > self.last_heard_s(device)
+        latest, spans_s, taken = self.latest[device], {}, {}
+        gap_s = time_s - self.last_heard_s(device)
+        if 0 < gap_s < math.inf:
+            self._cadences[device, None].add(gap_s)
         for name, value in values.items():
             previous = latest.get(name)
-            spans_s[name] = span_s = interval_s or self._interval_s(previous, time_s)
+            spans_s[name] = span_s = interval_s or self._interval_s(device, name, time_s)
+            reading = Latest(value, time_s, -math.inf, span_s)
             if previous is None:
-                latest[name] = Latest(value, time_s, -math.inf)
-            elif time_s > previous.time_s:
+                latest[name], taken[name] = reading, value
+            elif time_s > previous.time_s and self._is_believed(device, name, reading):
+                self._cadences[device, name].add(max(time_s - previous.time_s, span_s))
                 since_s = previous.unchanged_since_s if value == previous.value else time_s - span_s
-                latest[name] = Latest(value, time_s, since_s)
-        if is_newest and spans_s:
-            self.stores[device].add(time_s, max(spans_s.values()), values)
+                latest[name], taken[name] = Latest(value, time_s, since_s, span_s), value
+        if device in self.stores and gap_s > 0 and taken:
+            self.stores[device].add(time_s, max(spans_s.values()), taken)
         return spans_s
 
+    def _is_believed(self, device: str, name: str, reading: Latest) -> bool:
+        """A level that moves faster than it can needs a second reading."""
+        scale = self._readings[device][name]
+        if scale.change_per_hour == math.inf:
+            return True
+
+        def follows(before: Latest | None) -> bool:
+            hours = (reading.time_s - before.time_s) / HOUR_S if before else 0.0
+            most = _LEAP_SHARE * (scale.high - scale.low) + scale.change_per_hour * hours
+            return before is not None and hours > 0 and abs(reading.value - before.value) <= most
+
+        unconfirmed = self._unconfirmed.pop((device, name), None)
+        if follows(self.latest[device][name]):
+            return True
+        if follows(unconfirmed):
+            self.leaps_s[device] = reading.time_s
+            return True
+        self._unconfirmed[device, name] = reading
+        return False
+
     def last_heard_s(self, device: str) -> float:
-        return max((each.time_s for each in self.latest[device].values()), default=-math.inf)
+        return max([each.time_s for each in self.latest[device].values()], default=-math.inf)
+
+    def is_awaited(self, device: str) -> bool:
+        """Whether a required reading has yet to come for the first time, good or bad."""
+        if device == self.site.connections.remainder:
+            others = (name for name in self.site.devices if name != device)
+            if any(map(self.is_awaited, others)):
+                return True
+        required = (name for name, each in self._readings[device].items() if each.required)
+        return device not in self.garbled and any(n not in self.latest[device] for n in required)
 
     def restore_latest(self, device: str, time_s: float, values: Mapping[str, float]) -> None:
         """Take readings whose shares of the step means are restored apart from them."""
         known = (item for item in values.items() if item[0] in self._readings[device])
-        self.latest[device] = {name: Latest(value, time_s, -math.inf) for name, value in known}
+        self.latest[device] |= {name: Latest(value, time_s, -math.inf) for name, value in known}
 
     def forget_after(self, device: str, time_s: float) -> None:
         """After the clock is set back, readings from ahead of it would shut out the new ones."""
         if self.last_heard_s(device) > time_s:
-            self.latest[device] = {}
+            latest = self.latest[device].items()
+            latched = {n: each for n, each in latest if self._readings[device][n].is_latched}
+            self.latest[device] = {
+                n: each._replace(time_s=-math.inf) for n, each in latched.items()
+            }
 
     def forget_step_means(self) -> None:
         self._tracks.clear()
@@ -180,19 +235,47 @@ class Observations:
         return True
 
     def fresh(self, device: str, reading: str, now_s: float) -> Latest | None:
-        latest = self.latest[device].get(reading)
-        if latest and now_s - latest.time_s <= self.site.control.stale_minutes * MINUTE_S:
-            return latest
-        return None
+        if (latest := self.latest[device].get(reading)) is None:
+            return None
+        scale, age_s = self._readings[device][reading], now_s - latest.time_s
+        if scale.is_mean:
+            return latest if self._is_recent(device, reading, age_s) else None
+        # Many devices report a level only when it changes, so any word from them keeps it.
+        is_alive = self._is_recent(device, None, now_s - self.last_heard_s(device))
+        return latest if scale.is_latched or (is_alive and age_s <= self._stale_s) else None
+
+    def _is_recent(self, device: str, reading: str | None, age_s: float) -> bool:
+        if age_s > self._stale_s:
+            return False
+        return age_s <= _LEAST_PATIENCE_S or age_s <= self._cadences[device, reading].patience_s
+
+    def is_asleep(self, device: str, now_s: float) -> bool:
+        """Whether it is an inverter that has nothing to say because the sun is down."""
+        return self.may_sleep(device, now_s) and not self.fresh(device, "power_kw", now_s)
+
+    def may_sleep(self, device: str, now_s: float) -> bool:
+        array, location = self._solar.get(device), self.site.location
+        if array is None:
+            return False
+        if location:
+            return bool(clear_sky_w_m2(location, np.array([now_s]))[0] < _DARK_W_M2)
+        last = self.latest[device].get("power_kw")
+        is_recent = last is not None and now_s - last.time_s < DAY_S
+        return bool(last and is_recent and last.value <= _ASLEEP_SHARE * array.capacity_kw)
 
     def dropped_out(self, now_s: float) -> frozenset[str]:
         """The devices that are offline, or whose required readings are missing or stale."""
-        return frozenset(self.offline) | {
+        out = self.offline | {
             device
             for device, readings in self._readings.items()
             for name, reading in readings.items()
             if reading.required and not self.fresh(device, name, now_s)
+            if not self.is_asleep(device, now_s)
         }
+        if remainder := self.site.connections.remainder:  # It is only as fresh as its sources.
+            bus = self.site.devices[remainder].meter_port().bus
+            out |= {remainder for name in out if self.site.devices[name].port(bus)}
+        return frozenset(out)
 
     def outages(self, now_s: float) -> list[str]:
         """The connections whose meters say that the network is down."""
@@ -231,11 +314,16 @@ class Observations:
         edges_s = self.site.timeline.starts_of(np.arange(first_step, end_step + 1))
         return self.outside[name].means(edges_s)[0]
 
-    def _interval_s(self, previous: Latest | None, time_s: float) -> float:
-        longest_s = self.site.control.stale_minutes * MINUTE_S
-        if previous and 0 < time_s - previous.time_s <= longest_s:
+    def _interval_s(self, device: str, reading: str, time_s: float) -> float:
+        """Since the reading before; but one that ends a silence says nothing about that."""
+        previous = self.latest[device].get(reading)
+        if (
+            previous
+            and time_s > previous.time_s
+            and self._is_recent(device, reading, time_s - previous.time_s)
+        ):
             return time_s - previous.time_s
-        return _USUAL_INTERVAL_S
+        return min(_USUAL_INTERVAL_S, self._cadences[device, reading].usual_s)
 
     def _spread(
         self, device: str, reading: str, value: float, start_s: float, end_s: float

@@ -5,6 +5,7 @@ from typing import Literal
 
 from controller.site.model import Site
 from devices.capabilities import HasDemand, StoresEnergy
+from devices.gateway import TOLD
 from devices.instants import HOUR_S
 from devices.kinds.base import Reading, power_reading
 
@@ -16,6 +17,8 @@ _TELLING_CHANGE = 0.02
 def possible_readings(site: Site, name: str) -> dict[str, Reading]:
     """A device's own ranges. A load with no nameplate cannot draw more than the site could give."""
     readings, load = site.devices[name].readings(), site.devices_of(HasDemand).get(name)
+    if site.devices[name].takes_power:
+        return readings | {TOLD: Reading(-1e9, 1e9, required=False)}
     if load and load.capacity_kw is None:
         connection = site.connection(load.carrier)
         import_kw = site.devices[connection[0]].readings()["power_kw"].high if connection else 0.0

@@ -1,12 +1,20 @@
 """What the controller carries from one plan to the next."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, JsonValue
 
 from devices.messages import Setpoint
 
 DeviceState = dict[str, float]
+
+
+class Derating(NamedTuple):
+    """The range of power that a device is planned with, in place of its nameplate's."""
+
+    low_kw: float
+    high_kw: float
+    until_s: float
 
 
 class State(BaseModel):
@@ -24,7 +32,8 @@ class State(BaseModel):
     planned_until_s: float = 0.0
     """How far they rest on a plan, and not on the safe rules."""
     suspended: dict[str, float] = {}
-    """The devices that are not counted on, with the time when each ignored its set-point."""
+    """The devices that are not counted on, with the time when each last ignored its set-point."""
+    derated: dict[str, Derating] = {}
 
     def without_setpoints(self) -> Self:
         return self.model_copy(update={"setpoints": {}, "planned_until_s": 0.0})

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.forecast.sun import clear_sky_series
 from controller.site.model import Site
+from controller.site.sun import clear_sky_series
 from controller.site.timetables import profile_values, timetable_values
 from controller.solver.arrays import Floats
 from devices.profiles import Profile

@@ -52,6 +52,11 @@ class Memory:
     def state(self) -> State:
         return self._latest.state
 
+    @property
+    def time_s(self) -> float | None:
+        """Of the last step."""
+        return self._latest.time_s
+
     def retained(self) -> dict[str, Message]:
         """On the topics that the site still has."""
         messages = {}

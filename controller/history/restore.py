@@ -13,8 +13,10 @@ from controller.series.samples import Samples
 from controller.site.model import Site
 from controller.strategies.stages import make_stages
 from devices.instants import CLOCK_TOLERANCE_S, DAY_S, MINUTE_S
+from devices.meter import LIMITS
 
 _SERIES_AHEAD_S = 366 * DAY_S
+_END_OF_TIME_S = 1e12
 _MESSAGES_TRIED = 100
 
 
@@ -28,9 +30,7 @@ def restore_observations(history: History, observations: Observations, now_s: fl
             if share.device in site.devices:
                 observations.add_share(share)
     for device in site.devices:
-        if record := history.latest("telemetry", {"device": device}, now_s + CLOCK_TOLERANCE_S):
-            values = {name: float(value) for name, value in record.fields.items()}
-            observations.restore_latest(device, record.time_s, values)
+        _restore_latest(history, observations, device, now_s)
     inbound = {t: shape for each in make_stages(site) for t, shape in each.inbound().items()}
     for received in history.records("message", now_s - MESSAGE_DAYS * DAY_S, now_s + DAY_S):
         if shape := inbound.get(topic := received.tags["topic"]):
@@ -40,6 +40,19 @@ def restore_observations(history: History, observations: Observations, now_s: fl
     for name, samples in series_messages(history, start_s, now_s + _SERIES_AHEAD_S):
         if name in site.series_quantities:
             observations.add_outside(name, samples, now_s)
+
+
+def _restore_latest(
+    history: History, observations: Observations, device: str, now_s: float
+) -> None:
+    observations.forget_after(device, now_s + CLOCK_TOLERANCE_S)
+    if record := history.latest("telemetry", {"device": device}, now_s + CLOCK_TOLERANCE_S):
+        values = {name: float(value) for name, value in record.fields.items()}
+        observations.restore_latest(device, record.time_s, values)
+    # A lowered limit holds until it is lifted, whatever our clock says.
+    if record := history.latest("limit", {"device": device}, _END_OF_TIME_S):
+        limits_kw = {key: float(record.fields[key]) for key in LIMITS if key in record.fields}
+        observations.restore_latest(device, min(record.time_s, now_s), limits_kw)
 
 
 def series_messages(

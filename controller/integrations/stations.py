@@ -1,7 +1,7 @@
 """Runs the stations of the devices that the site file connects."""
 
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -9,13 +9,11 @@ from functools import partial
 from controller.site.model import Site
 from devices.gateway import Gateway
 from devices.mapped_device import MappedDriver, MappedGateway
+from devices.messages import Offer
 from devices.modbus import ModbusDriver, ModbusLink
 from devices.mqtt import Broker
-from devices.station import Station
+from devices.station import MeterReader, Station
 from devices.wired import WiredGateway
-
-Meter = Callable[[], tuple[float, float] | None]
-"""Gives the time and the import of a meter's newest reading."""
 
 
 def mapped_drivers(site: Site, broker: Broker, role: str) -> dict[str, MappedDriver]:
@@ -41,7 +39,7 @@ def modbus_drivers(
 def run_mapped(site: Site, broker: Broker, stop: threading.Event) -> None:
     drivers, shadow = mapped_drivers(site, broker, "mapping"), site.control.mode == "shadow"
     gateways = {n: MappedGateway(site.devices[n], driver, shadow) for n, driver in drivers.items()}
-    meters = {n: partial(driver.readings.latest.get, "power_kw") for n, driver in drivers.items()}
+    meters = {n: driver.measurement for n, driver in drivers.items()}
     with ExitStack() as cleanup:
         for driver in drivers.values():
             cleanup.enter_context(driver.connected(commanding=not shadow))
@@ -57,25 +55,24 @@ def run_modbus(site: Site, broker: Broker, names: Collection[str], stop: threadi
         run_stations(site, broker, gateways, meters, stop)
 
 
-def _modbus_meter(driver: ModbusDriver) -> tuple[float, float] | None:
+def _modbus_meter(driver: ModbusDriver) -> tuple[float, Mapping[str, float]] | None:
     """Read now, so that it is of the same moment as the follower's own power."""
     try:
         driver.read()
     except OSError:
         return None
-    time_s, values = driver.latest
-    return (time_s, values["power_kw"]) if "power_kw" in values else None
+    return driver.latest
 
 
 def run_stations(
     site: Site,
     broker: Broker,
     gateways: Mapping[str, Gateway],
-    meters: Mapping[str, Meter],
+    meters: Mapping[str, MeterReader],
     stop: threading.Event,
 ) -> None:
     """Until `stop` is set. If one fails, all take their safe defaults, and its error is raised."""
-    stations = []
+    stations, offers = [], dict[str, Offer | None]()
     for name, gateway in gateways.items():
         connection = gateway.kind.takes_power and site.connection(gateway.kind.meter_port().bus)
         meter_id = connection[0] if connection else None
@@ -83,7 +80,11 @@ def run_stations(
         heard_id = None if meter else meter_id
         file = (site.directory / site.history.file).parent / "backlog" / f"{name}.db"
         place = broker, site.id, name
-        stations.append(Station(gateway, *place, meter_id=heard_id, backlog_file=file, meter=meter))
+        stations.append(
+            Station(
+                gateway, *place, meter_id=heard_id, backlog_file=file, meter=meter, offers=offers
+            )
+        )
     ending, settings = threading.Event(), site.connections
     with ThreadPoolExecutor(len(stations)) as pool:
         runs = [pool.submit(each.run, ending, report_s=settings.report_s) for each in stations]

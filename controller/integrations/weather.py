@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.forecast.sun import LUX_PER_W_M2, facing_deg
 from controller.series.samples import Samples
 from controller.series.selection import Wanted
 from controller.site.model import Location, Site
+from controller.site.sun import LUX_PER_W_M2, facing_deg
 from controller.solver.arrays import Floats
 from devices.instants import HOUR_S
 from devices.kinds.renewable import Photovoltaic

@@ -1,5 +1,6 @@
 """A plan: what every device is to do, what that costs, and what had to give."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ class Concession:
     code: str
     message: str
     probability: float
+    amount: float = math.inf
+    """The most by which it is broken."""
 
     def alarm(self, now_s: float) -> Alarm:
         return Alarm(code=self.code, subject=self.subject, message=self.message, since=now_s)

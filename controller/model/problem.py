@@ -7,16 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.estimation.state import DeviceState
+from controller.estimation.state import Derating, DeviceState
 from controller.forecast.scenarios import Scenarios
 from controller.site.model import Site
 from controller.site.timeline import Horizon
-from controller.site.timetables import profile_values
+from controller.site.timetables import least_in_steps, profile_values
 from controller.solver.arrays import Floats, Integers, median
 from controller.solver.formulation import Stochastics
 from devices.capabilities import BurnsFuel, HasTariff
 from devices.ports import Bus
 from devices.profiles import Profile, quantity_of
+
+WAYS = ("import", "export")
 
 _PENALTY_PER_PRICE = 1000.0
 
@@ -43,6 +45,7 @@ class Problem:
     """Decisions that an earlier plan made ahead, as its `here_and_now` has them."""
     keeps_program: bool = False
     """Whether the plan is to carry the program that was solved."""
+    derated: Mapping[str, Derating] = field(default_factory=dict)
     _values: dict[int, tuple[Profile, Floats]] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, object]:
@@ -82,6 +85,25 @@ class Problem:
         """Over the scenarios."""
         return values if values.ndim == 1 else self.scenarios.probabilities @ values
 
+    def limit_kw(self, name: str, way: str) -> Floats | None:
+        """A connection's limit on import or export: the lowest within each step.
+
+        Nobody knows when a reported limit will be lifted, so it is taken to outlast the horizon.
+        """
+        key = f"{way}_limit_kw"
+        profile, reported_kw = getattr(self.site.devices[name], key), self.states[name].get(key)
+        if profile is None:
+            return None if reported_kw is None else np.full(len(self.horizon), reported_kw)
+        limits_kw = least_in_steps(profile.plus, self.site.timeline, self.horizon.starts_s)
+        if profile.series:
+            limits_kw = limits_kw + profile.scale * self.scenarios.values[profile.series]
+        return limits_kw.clip(0, reported_kw)
+
+    def expected_limit_kw(self, name: str, way: str) -> Floats:
+        """Infinite if there is none."""
+        limits_kw = self.limit_kw(name, way)
+        return np.full(len(self.horizon), np.inf) if limits_kw is None else self.mean(limits_kw)
+
     def fuel_cost_per_kwh(self, name: str) -> Floats:
         """For each kWh of a device's power, before any mark-up."""
         burner = self.site.devices_of(BurnsFuel)[name]
@@ -115,7 +137,8 @@ class Problem:
     @cached_property
     def unreachable_kw(self) -> float:
         """A power that the site cannot reach: binaries need a finite bound."""
-        profiles = self.site.profiles.items()
+        site = self.site
+        profiles = (each for each in site.profiles.items() if each[0] not in site.limit_profiles)
         powers = (self.values(item) for path, item in profiles if quantity_of(path[-1]) == "power")
         return 2 * sum(float(abs(each).max()) for each in powers) + self.site.nameplate_kw + 1.0
 

@@ -84,4 +84,4 @@ def concessions_of(template: Template, problem: Problem, decisions: Floats) -> I
         probability = float(problem.scenarios.probabilities @ used.any(axis=1))
         if not used.any(axis=1).all():
             message += f" (in {probability:.0%} of the scenarios)"
-        yield Concession(*slack.key, message + ".", probability)
+        yield Concession(*slack.key, message + ".", probability, float(amounts.max()))

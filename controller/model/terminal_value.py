@@ -4,7 +4,7 @@ from controller.model.problem import Problem
 from controller.solver.arrays import median
 from devices.capabilities import BurnsFuel
 from devices.fields import Carrier
-from devices.profiles import Profile
+from devices.profiles import Profile, highest
 
 # Below the buying price, so that stored energy is used rather than hoarded; above the selling
 # price, so that it is not dumped.
@@ -13,7 +13,7 @@ _BUYING_WEIGHT = 0.75
 
 def terminal_value(problem: Problem, carrier: Carrier) -> float:
     connection = problem.site.connection(carrier)
-    can_sell = connection and connection[1].export_limit_kw != 0
+    can_sell = connection and highest(connection[1].export_limit_kw) > 0
     selling = _median(problem, connection[1].export_price) if connection and can_sell else 0.0
     buying = _buying_price(problem, carrier)
     return max(_BUYING_WEIGHT * buying + (1 - _BUYING_WEIGHT) * min(selling, buying), 0.0)
@@ -22,7 +22,7 @@ def terminal_value(problem: Problem, carrier: Carrier) -> float:
 def _buying_price(problem: Problem, carrier: Carrier) -> float:
     """From the connection, or else from the cheapest device that makes the carrier."""
     site = problem.site
-    if (connection := site.connection(carrier)) and connection[1].import_limit_kw != 0:
+    if (connection := site.connection(carrier)) and highest(connection[1].import_limit_kw) > 0:
         return _median(problem, connection[1].import_price)
     prices = []
     for name in (name for name, each in site.devices.items() if each.supplies()[:1] == (carrier,)):

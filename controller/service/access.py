@@ -71,5 +71,7 @@ def _gateway_rights(site: Site, name: str) -> Rights:
         {topics.of("devices", name, channel) for channel in ("telemetry", "ack", "status")},
     )
     if kind.takes_power and (meter := site.connection(kind.meter_port().bus)):
-        rights.read.add(topics.device(meter[0], "telemetry"))
+        rights.read |= {topics.device(meter[0], "telemetry"), topics.device("+", "offer")}
+    if kind.takes_power:
+        rights.write.add(topics.device(name, "offer"))
     return rights

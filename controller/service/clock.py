@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from controller.service.date_check import DateCheck
 from controller.site.model import Site
 from devices.instants import CLOCK_TOLERANCE_S, HOUR_S, MINUTE_S
 
@@ -22,6 +23,7 @@ class ServiceClock:
     """How far a reading may be ahead of `now_s`."""
 
     def __init__(self, site: Site) -> None:
+        self.date = DateCheck()
         self._site = site
         self._on_due: Callable[[], None] = lambda: None
 
@@ -41,6 +43,10 @@ class ServiceClock:
 
     def witness(self, time_s: float) -> None:
         """Hear what time a gateway has."""
+
+    def doubt(self) -> str | None:
+        """Why the date may be wrong."""
+        return None
 
     def troubles(self) -> dict[str, str]:
         return {}
@@ -98,8 +104,13 @@ class WallClock(ServiceClock):
             elif abs(time_s - self._system_s()) < _AGREEMENT_S:
                 self._adopt()
 
+    def doubt(self) -> str | None:
+        return self.date.doubt(self.now_s())
+
     def troubles(self) -> dict[str, str]:
-        self.now_s()
+        if doubt := self.doubt():
+            text = f"This machine's date is in doubt, as {doubt}. No bids or prices go out."
+            return {"clock": text}
         is_recent = time.monotonic() - self._jumped < HOUR_S and abs(self._jump_s) > MINUTE_S
         if not (self._is_holding or is_recent):
             return {}

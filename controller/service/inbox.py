@@ -97,6 +97,8 @@ class Inbox:
             reason = cause_of(error)
             text = f"A message on {topic[:120]} was refused: {reason}."
             self._refused[source] = self._clock.now_s(), text
+            if source.endswith("/telemetry"):
+                self._observations.garbled.add(levels[1])
         if len(levels) == 2 and len(topic) <= _LONGEST_ANSWERED_TOPIC:
             digest = sha256(payload).hexdigest()
             receipt = Receipt(

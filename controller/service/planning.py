@@ -37,11 +37,13 @@ class Planning:
         self._shadow = runtime.site.control.mode == "shadow"
         self._memory = Memory(runtime.site)
         self._triggers = runtime.inbox.reader.triggers
+        self._planned_in_doubt = False
 
     def restore(self) -> None:
         """A message that was stored may never have gone out, so all of them go out again."""
         with suppress(StorageError):
             self._memory.restore(self._runtime.history)
+        self._runtime.clock.date.last_step_s = self._memory.time_s
         self._repeat_messages()
 
     def run(self, solver: PlannerProcess, stop: threading.Event) -> None:
@@ -61,31 +63,47 @@ class Planning:
         if self._triggers.planned_for is not None:  # The first plan will see it anyway.
             self.scheduler.early(reason)
 
-    def watch(self, now_s: float) -> None:
-        """Ask for a plan when the devices that can be counted on have changed."""
+    def watch(self, now_s: float, is_heard: bool) -> None:
+        """Supervise, and ask for a plan when what can be counted on has changed.
+
+        `is_heard` is false while the broker is away or just back: then nobody's silence is news.
+        """
         with self._runtime.lock:
+            troubles = self._triggers.troubles(self._memory.state, now_s)
+            self._supervise(now_s)
             if self.busy_since is not None:
                 return
-            troubles = self._triggers.troubles(self._memory.state, now_s)
             if self._triggers.planned_for is None:
                 has_waited = time.monotonic() - self._started > _FIRST_READINGS_S
-                if has_waited or not self._runtime.observations.dropped_out(now_s):
+                observations = self._runtime.observations
+                is_fed = self._site.connections.feeds.keys() <= observations.outside.keys()
+                if has_waited or (is_fed and not observations.dropped_out(now_s)):
                     self.scheduler.early("start")
-            else:
+            elif is_heard:
                 for reason in self._triggers.changes(troubles):
                     self.scheduler.early(reason)
+            if self._planned_in_doubt and not self._runtime.clock.doubt():
+                self.scheduler.early("the date is right")
         if time.monotonic() - self.published > _ACK_PATIENCE_S:
-            self._runtime.state_troubles("unacknowledged", self._unanswered(troubles))
+            self._runtime.state_troubles("unacknowledged", self._unanswered(now_s))
+
+    def _supervise(self, now_s: float) -> None:
+        supervisor = self._triggers.supervisor
+        if proof := list(supervisor.limits.proof(now_s)):
+            self._runtime.recorder.write(proof)
+        self._runtime.alarms.state("supervision", supervisor.alarms(now_s))
 
     def _repeat_messages(self) -> None:
         if not self._shadow:
             self._runtime.publisher.messages(self._memory.retained())
 
-    def _unanswered(self, troubles: dict[str, str]) -> dict[str, str]:
+    def _unanswered(self, now_s: float) -> dict[str, str]:
         setpoints = self.decision.setpoints if self.decision and not self._shadow else {}
         answered = self._runtime.inbox.reader.acknowledged
+        with self._runtime.lock:
+            out = self._runtime.observations.dropped_out(now_s)
         silent = (n for n, each in setpoints.items() if answered.get(n) != each.id)
-        return {n: f"{n} has not acknowledged its set-point." for n in silent if n not in troubles}
+        return {n: f"{n} has not acknowledged its set-point." for n in silent if n not in out}
 
     def _step(self, step: ControlStep, reason: str, stop: threading.Event) -> None:
         runtime = self._runtime
@@ -100,9 +118,11 @@ class Planning:
                 return
             if self._memory.turn_to(now_s):
                 self._repeat_messages()
-            self._triggers.begin_plan(self._memory.state, now_s)
+            state = self._triggers.begin_plan(self._memory.state, now_s)
+            self._planned_in_doubt = bool(runtime.clock.doubt())
             self.scheduler.forget_early()
-            situation = step.assess(self._memory.state, runtime.observations, now_s)
+            situation = step.assess(state, runtime.observations, now_s, not self._planned_in_doubt)
+            self._supervise(now_s)
         decision = step.decide(situation)
         if not stop.is_set():  # Stopping kills the solver, which is no cause for a fallback.
             self._carry_out(decision, reason)

@@ -111,6 +111,9 @@ class Reader:
     def _on_telemetry(self, device: str, payload: messages.Payload, intake: Intake) -> None:
         telemetry = messages.decode(messages.Telemetry, payload)
         self._clock.witness(telemetry.time)
+        connections = self._site.connections
+        if device not in connections.mqtt and device != connections.remainder:
+            self._clock.date.witness(device, telemetry.time)
         now_s, keep_days = self._clock.now_s() or 0.0, self._site.history.keep_days
         # Not confirmed: the clock that is wrong may be ours.
         if telemetry.time > now_s + self._clock.lead_s:
@@ -124,6 +127,8 @@ class Reader:
         if screened.values:
             report = Report(device, telemetry.time, telemetry.interval_s, screened.values)
             intake.reports.append(report)
+        if not screened.values and self._observations.may_sleep(device, now_s):
+            return
         if screened.refusals or not screened.values:
             expected = ", ".join(self._site.devices[device].readings())
             raise InputError("; ".join(screened.refusals) or f"it has none of {expected}")

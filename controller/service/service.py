@@ -32,6 +32,9 @@ from devices.mqtt import Broker
 
 _WATCH_S = 0.25
 _STALL_S = 60.0
+# Gateways find a broker again within 10 s, and then report.
+_RECONNECTING_S = 20.0
+_SUPERVISION_SHARE = 0.02
 _SWITCH_S = 0.0005
 
 
@@ -52,7 +55,7 @@ class Service(Runtime):
         self._connections_seen = 0
         self._restored_for_s = math.inf
         self._watched = time.monotonic()
-        self._heartbeat = -math.inf
+        self._heartbeat = self._connected = self._supervision_due = -math.inf
 
     @property
     def decision(self) -> Decision | None:
@@ -168,6 +171,7 @@ class Service(Runtime):
         self._watched, link = time.monotonic(), self._link
         if link.connections != self._connections_seen:
             self._connections_seen = link.connections
+            self._connected = self._watched
             self.publisher.repeat()
         if link.ready.is_set() and self._watched - self._heartbeat >= HEARTBEAT_S:
             self._heartbeat = self._watched
@@ -181,7 +185,15 @@ class Service(Runtime):
         if (now_s := self.clock.now_s()) is not None:
             self._restore_observations()
             self._read_files()
-            self.planning.watch(now_s)
+            self._supervise(now_s)
+
+    def _supervise(self, now_s: float) -> None:
+        """On a very large site less often, so that the readings do not wait."""
+        link, started, busy_s = self._link, time.monotonic(), time.thread_time()
+        if started >= self._supervision_due:
+            is_back = link.connections > 1 and started - self._connected < _RECONNECTING_S
+            self.planning.watch(now_s, link.ready.is_set() and not is_back)
+            self._supervision_due = started + (time.thread_time() - busy_s) / _SUPERVISION_SHARE
 
     def _read_files(self) -> None:
         told = self._files.changed_series()

@@ -33,7 +33,7 @@ class ControlSettings(Section):
     schedule_hours: Positive = 4.0
     """How far each set-point reaches: how long devices carry on if the controller is lost."""
     stale_minutes: Positive = 15.0
-    """The age at which a reading no longer counts, and its device has dropped out."""
+    """The greatest age at which a reading counts. A device that reports often drops out sooner."""
 
 
 class SolvingSettings(Section):

@@ -21,6 +21,7 @@ from devices.fields import CARRIERS, Identifier, Line, Section
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds import parse_kind
 from devices.kinds.base import Kind
+from devices.meter import LIMITS
 from devices.ports import Bus
 from devices.profiles import Profile, Quantity, find_profiles, quantity_of
 
@@ -169,13 +170,18 @@ class Site(Section):
             for device_id, device in self.devices.items()
             if device_id not in unrated
             for name, reading in device.readings().items()
-            if quantity_of(name) == "power"
+            if quantity_of(name) == "power" and reading.is_mean
         )
 
     @cached_property
     def profiles(self) -> dict[KeyPath, Profile]:
         """Every parameter that may vary, by the keys that lead to it."""
         return {path: profile for path, profile in find_profiles(self) if path[0] != "series"}
+
+    @cached_property
+    def limit_profiles(self) -> set[KeyPath]:
+        """Those that bound a power, and are none themselves."""
+        return {("devices", name, key) for name in self.devices_of(HasTariff) for key in LIMITS}
 
     @cached_property
     def series_quantities(self) -> dict[str, Quantity]:

@@ -51,6 +51,13 @@ def _places(timeline: Timeline, packed_s: bytes, span_s: int) -> tuple[Integers,
     return timeline.local_months(times_s) % 12, timeline.weekdays(times_s), spans
 
 
+def least_in_steps(rules: tuple[DayRule, ...], timeline: Timeline, starts_s: Floats) -> Floats:
+    """A timetable's lowest value from each time to the end of its step."""
+    ends_s = starts_s - (starts_s - timeline.start_of(0)) % timeline.step_s + timeline.step_s
+    times_s = np.minimum(starts_s + np.arange(0, timeline.step_s, _SLOT_S)[:, None], ends_s - 1)
+    return np.asarray(timetable_values(rules, timeline, times_s, _SLOT_S).min(axis=0))
+
+
 def profile_values(
     profile: Profile,
     series: Mapping[str, Floats],

@@ -14,7 +14,7 @@ from controller.solver.arrays import Flags, Floats, Integers
 from devices.capabilities import HasTariff, StoresEnergy, TradesAhead
 from devices.fields import Carrier
 from devices.ports import Bus
-from devices.profiles import Profile
+from devices.profiles import Profile, highest
 
 Quantities = dict[str, dict[str, Floats]]
 """By device and name, as (scenario, step). NaN where nothing was measured."""
@@ -77,7 +77,7 @@ def _tariffs(site: Site) -> dict[tuple[Carrier, str], Profile]:
     tariffs = {}
     for grid in site.devices_of(HasTariff).values():
         tariffs[grid.carrier, "import"] = grid.import_price
-        if grid.export_limit_kw != 0:
+        if highest(grid.export_limit_kw) > 0:
             tariffs[grid.carrier, "export"] = grid.export_price
     for market in site.devices_of(TradesAhead).values():
         tariffs["electricity", "day-ahead"] = market.day_ahead_price

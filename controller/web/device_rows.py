@@ -69,6 +69,9 @@ def _reason(
         return "Waits for the first plan."
     if name in decision.state.suspended:
         return "Is not counted on for now, because it did not follow its set-point."
+    if derating := decision.state.derated.get(name):
+        ends = (wording.power(each) for each in derating[:2])
+        return "Is planned from {} to {} for now, which is all that it can do.".format(*ends)
     if heard.is_out or name in decision.situation.problem.dropped_out:
         outcome = "it is left to its safe default" if kind.limits() else "its values are estimated"
         return f"{'Is' if heard.is_out else 'Was'} not heard, so {outcome}."

@@ -84,7 +84,7 @@ class LivePage:
             page,
             title=site.id,
             subtitle=f"{when(now_s, '%a %d %b, %H:%M %Z')} · {clock}",
-            status=self._status(len(alarms), decision),
+            status=self._status(len(alarms), decision if not out else None),
             alarms=[Notice(a.message, f"since {when(a.since)}") for a in alarms[:_ALARMS_SHOWN]],
             tiles=[*self._power_tiles(heard, decision), *self._money_tiles(decision, now_s)],
             flows=[flow_diagram(site, bus, each) for bus, each in flows.items() if each],
@@ -100,7 +100,7 @@ class LivePage:
         is_shadow = self._site.control.mode == "shadow"
         if alarms:
             return wording.counted(alarms, "alarm") + " · shadow" * is_shadow, "bad"
-        if decision is None:
+        if decision is None:  # Or a device has yet to be heard.
             return "Starting", "warning"
         return ("Shadow mode", "warning") if is_shadow else ("All is well", "good")
 

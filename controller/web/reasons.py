@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.model.assets.meter import meter_outlook
+from controller.model.problem import WAYS
 from controller.web.moment import Moment
 from controller.web.wording import IDLE_KW, number, power, price
 from devices import capabilities
@@ -57,14 +58,17 @@ def _grid(kind: capabilities.HasTariff, moment: Moment) -> str:
     meter = meter_outlook(moment.plan, moment.problem, kind.carrier)
     if moment.problem.is_islanded(kind.carrier) or meter is None:
         return "Is down, so the site balances itself."
-    if power_kw > IDLE_KW and _is_at(power_kw, kind.import_limit_kw):
-        return f"Imports up to its limit of {power(kind.import_limit_kw or 0)}, at {buying}."
+    import_kw, export_kw = (
+        float(moment.problem.expected_limit_kw(moment.name, way)[0]) for way in WAYS
+    )
+    if power_kw > IDLE_KW and _is_at(power_kw, import_kw):
+        return f"Imports up to its limit of {power(import_kw)}, at {buying}."
     if power_kw > IDLE_KW and _is_at(power_kw, meter.ceiling_kw[0]):
         return f"Is held to {power(meter.ceiling_kw[0] or 0)}, as more would raise the peak charge."
     if power_kw > IDLE_KW:
         return f"Supplies what the site does not make for less than {buying}."
-    if power_kw < -IDLE_KW and _is_at(power_kw, kind.export_limit_kw):
-        return f"Exports up to its limit of {power(kind.export_limit_kw or 0)}, at {selling}."
+    if power_kw < -IDLE_KW and _is_at(power_kw, export_kw):
+        return f"Exports up to its limit of {power(export_kw)}, at {selling}."
     if power_kw < -IDLE_KW:
         return f"Takes the surplus at {selling}, as the site has no better use for it."
     return f"Is not needed: the site covers itself rather than pay {buying}."

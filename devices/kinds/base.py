@@ -4,6 +4,7 @@ The sign rule: power is positive in the direction that a device is built for, an
 devices that is into the hub. So production, consumption, import and discharge are all positive.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
@@ -28,6 +29,10 @@ class Reading:
     """A mean over the interval, like a power, rather than a level at its end."""
     required: bool = True
     """Whether a device that fails to report this counts as dropped out."""
+    is_latched: bool = False
+    """Whether it holds until another value is reported, as the state of a contact does."""
+    change_per_hour: float = math.inf
+    """The fastest that a level can move."""
 
 
 def plausible(ranges: Mapping[str, Reading], values: Mapping[str, object]) -> dict[str, float]:
@@ -45,9 +50,14 @@ def power_reading(high_kw: float, low_kw: float = 0.0, required: bool = True) ->
     return Reading(low_kw, high_kw, is_mean=True, required=required)
 
 
+def temperature_reading(required: bool = True) -> Reading:
+    """Of a room."""
+    return Reading(-40, 60, required=required, change_per_hour=30.0)
+
+
 class Kind(Section):
-    holds_setpoint: ClassVar[bool] = True
-    """Whether it is at fault when it strays from the power that it was told."""
+    response_s: ClassVar[float | None] = 60.0
+    """How long it may take to move towards a power that it is told. None if it need not."""
 
     kind: str
     label: Label | None = None
@@ -68,6 +78,10 @@ class Kind(Section):
     def limits(self) -> dict[str, tuple[float, float]]:
         """The range of each value that it can be told. Empty if it only measures."""
         return {}
+
+    def reach_kw(self, readings: Mapping[str, float]) -> tuple[float, float]:
+        """The range of its power, as far as the limits that it reports allow."""
+        return self.limits()["power_kw"]
 
     def safe_default(self) -> Command | None:
         """What it does when no schedule is in force."""
@@ -95,6 +109,11 @@ class Kind(Section):
     def takes_power(self) -> bool:
         """Whether it can be told a `power_kw`."""
         return "power_kw" in self.limits()
+
+    @property
+    def size_kw(self) -> float:
+        """The largest power that it can be told, either way."""
+        return max(map(abs, self.limits().get("power_kw", (0.0,))))
 
     @property
     def is_consumer(self) -> bool:

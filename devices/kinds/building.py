@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from devices.fields import Celsius, Fraction, Identifier, NonNegative, Positive, Section
-from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading, temperature_reading
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
@@ -152,7 +152,7 @@ class Building(Kind):
         export_kw = 1.6 * self.pv_m2 * self.pv_efficiency
         readings = {"power_kw": power_reading(LARGEST_POWER_KW, -export_kw)}
         for zone in self.zones:
-            readings[self.key(zone, "temperature_c")] = Reading(-40, 60)
+            readings[self.key(zone, "temperature_c")] = temperature_reading()
             readings[self.key(zone, "co2_ppm")] = Reading(250, 20_000, required=False)
         return readings
 

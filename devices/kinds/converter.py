@@ -1,12 +1,13 @@
 """Devices that turn fuel or one carrier into heat or cooling. Their power is their output."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from devices.fields import Carrier, Efficiency, Positive
-from devices.kinds.base import Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile
@@ -15,7 +16,7 @@ Cop = Annotated[float, Field(strict=True, ge=0.1, le=15)]
 
 
 class Converter(Kind):
-    holds_setpoint = False  # It follows a demand.
+    response_s = 900.0  # A burner or a compressor rests for minutes between its cycles.
     source: ClassVar[Carrier | None]
     """The carrier that it draws on; None for fuel."""
     product: ClassVar[Carrier]
@@ -29,7 +30,12 @@ class Converter(Kind):
 
     def readings(self) -> dict[str, Reading]:
         input_kw = power_reading(2 * self.capacity_kw / self.output_per_input, required=False)
-        return {"power_kw": power_reading(self.capacity_kw), "input_kw": input_kw}
+        available_kw = Reading(0, LARGEST_POWER_KW, required=False)
+        powers = {"input_kw": input_kw, "available_kw": available_kw}
+        return {"power_kw": power_reading(self.capacity_kw)} | powers
+
+    def reach_kw(self, readings: Mapping[str, float]) -> tuple[float, float]:
+        return 0.0, min(self.capacity_kw, readings.get("available_kw", self.capacity_kw))
 
     def limits(self) -> dict[str, tuple[float, float]]:
         return {"power_kw": (0.0, self.capacity_kw)}

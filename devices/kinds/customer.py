@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Celsius, Fraction, Positive, Section, ThermalCarrier
-from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading, temperature_reading
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
@@ -91,7 +91,7 @@ class Customer(Kind):
         if self.usual_kw:
             readings["usual_kw"] = power_reading(LARGEST_POWER_KW, required=False)
         if self.zone:
-            readings["temperature_c"] = Reading(-40, 60, required=False)
+            readings["temperature_c"] = temperature_reading(required=False)
         return readings
 
     def measures(self) -> dict[str, tuple[str, ...]]:

@@ -15,7 +15,7 @@ UNMANAGED = "unmanaged"
 
 
 class MovableLoad(Kind):
-    holds_setpoint = False  # It stops by itself when its work is done.
+    response_s = None  # It stops by itself when its work is done.
 
     capacity_kw: Positive
     """The most that it can draw."""

@@ -1,5 +1,6 @@
 """A connection to an outside network, and its meter."""
 
+import math
 from typing import Literal
 
 from pydantic import field_validator
@@ -7,7 +8,7 @@ from pydantic import field_validator
 from devices.fields import Carrier, NonNegative
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.ports import Port
-from devices.profiles import Profile, profile_default
+from devices.profiles import Profile, highest, profile_default
 
 
 class Grid(Kind):
@@ -22,9 +23,9 @@ class Grid(Kind):
     """What each kW of a step's mean import adds to the price of all its kWh: a quadratic tariff."""
     export_price: Profile = profile_default(0.0)
     """Earned per kWh exported; it may be negative."""
-    import_limit_kw: NonNegative | None = None
+    import_limit_kw: Profile | None = None
     """The most that may be imported. No limit if absent."""
-    export_limit_kw: NonNegative | None = None
+    export_limit_kw: Profile | None = None
     """The most that may be exported; 0 forbids export. No limit if absent."""
     peak_price_per_kw: NonNegative = 0.0
     """Charged on the highest step-mean import of each local calendar month."""
@@ -38,16 +39,29 @@ class Grid(Kind):
             raise ValueError("a price that falls with the import cannot be planned; give 0 or more")
         return rise
 
+    @field_validator("import_limit_kw", "export_limit_kw")
+    @classmethod
+    def _check_limit(cls, limit: Profile | None) -> Profile | None:
+        if limit and not limit.series and min(limit.table_values()) < 0:
+            raise ValueError("a limit is a size, whichever way the power flows; give 0 or more")
+        return limit
+
     def readings(self) -> dict[str, Reading]:
         # A limit is a contract, not physics: a meter beyond it must still be believed.
         size_kw = LARGEST_POWER_KW
-        if self.import_limit_kw:
-            size_kw = 10 * max(self.import_limit_kw, self.export_limit_kw or 0.0)
-        connected = Reading(0, 1, required=False)
-        return {"power_kw": power_reading(size_kw, -size_kw), "connected": connected}
+        if 0 < (import_kw := highest(self.import_limit_kw)) < math.inf:
+            export_kw = highest(self.export_limit_kw)
+            size_kw = 10 * max(import_kw, export_kw if export_kw < math.inf else 0.0)
+        limit = Reading(0, 1e9, required=False, is_latched=True)
+        return {
+            "power_kw": power_reading(size_kw, -size_kw),
+            "connected": Reading(0, 1, required=False),
+            "import_limit_kw": limit,
+            "export_limit_kw": limit,
+        }
 
     def ports(self) -> tuple[Port, ...]:
         return (Port(self.carrier, "both"),)
 
     def supplies(self) -> tuple[Carrier, ...]:
-        return () if self.import_limit_kw == 0 else (self.carrier,)
+        return () if highest(self.import_limit_kw) == 0 else (self.carrier,)

@@ -12,8 +12,6 @@ from devices.profiles import Profile
 
 
 class Renewable(Kind):
-    holds_setpoint = False  # What it is told is only a cap.
-
     capacity_kw: Positive
     """The most that it can feed in."""
     curtailable: bool = False

@@ -1,11 +1,12 @@
 """Batteries, and stores of heat or cold."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
 
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Number, Positive
-from devices.kinds.base import Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.messages import Command
 from devices.ports import Port
 
@@ -72,10 +73,21 @@ class Storage(Kind):
         return self
 
     def readings(self) -> dict[str, Reading]:
+        fastest_kw = max(self.charge_kw, self.discharge_kw / self.discharge_efficiency)
+        change_per_hour = 1.5 * fastest_kw / self.capacity_kwh + self.decay_per_hour
+        limit = Reading(0, LARGEST_POWER_KW, required=False)
         return {
             "power_kw": power_reading(self.discharge_kw, -self.charge_kw, required=False),
-            "state_of_charge": Reading(-0.02, 1.02),
+            "state_of_charge": Reading(-0.02, 1.02, change_per_hour=change_per_hour),
+            "charge_limit_kw": limit,
+            "discharge_limit_kw": limit,
         }
+
+    def reach_kw(self, readings: Mapping[str, float]) -> tuple[float, float]:
+        charge_kw = min(self.charge_kw, readings.get("charge_limit_kw", self.charge_kw))
+        return -charge_kw, min(
+            self.discharge_kw, readings.get("discharge_limit_kw", self.discharge_kw)
+        )
 
     def limits(self) -> dict[str, tuple[float, float]]:
         return {"power_kw": (-self.charge_kw, self.discharge_kw)}

@@ -11,7 +11,7 @@ from devices.ports import Port
 class Vent(Kind):
     """A dry cooler, bypass stack or dump load that sheds surplus for free."""
 
-    holds_setpoint = False  # It can shed only what there is.
+    response_s = None  # It can shed only what there is.
 
     kind: Literal["vent"]
     carrier: Carrier = "heat"

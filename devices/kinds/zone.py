@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from devices.fields import Celsius, NonNegative, Positive
-from devices.kinds.base import Kind, Reading, power_reading
+from devices.kinds.base import Kind, Reading, power_reading, temperature_reading
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
@@ -62,7 +62,7 @@ class Zone(Kind):
     def readings(self) -> dict[str, Reading]:
         limits, names = self.limits(), (port.reading for port in self.ports())
         powers = {name: power_reading(limits[name][1], required=False) for name in names}
-        return {"temperature_c": Reading(-40, 60), **powers}
+        return {"temperature_c": temperature_reading(), **powers}
 
     def limits(self) -> dict[str, tuple[float, float]]:
         band_c = (min(self.minimum_c.table_values()), max(self.maximum_c.table_values()))

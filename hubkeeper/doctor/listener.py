@@ -89,6 +89,8 @@ class Listener:
         driver = self._modbus.get(name) or (name in self._mapped and self._mapped[name].readings)
         explained = driver.doubts if driver else {}
         yield from self._refusals[name]
+        if name in self._mapped and "subscription" in self._mapped[name].link.trouble:
+            yield self._mapped[name].link.trouble
         yield from (f"{key}: {text}" for key, text in explained.items())
         silent_s = self._silent_s.get(name, 0.0)
         is_slow = silent_s > _FOLLOWING_S and "power_kw" in self.observations.latest[name]

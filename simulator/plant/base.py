@@ -17,13 +17,27 @@ class Tick:
     hours: float
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """How a device falls short of its nameplate."""
+
+    dead_time_s: float = 0.0
+    ramp_s: float = 0.0
+    report_s: int = 0
+    whole_percent: bool = False
+    taper_above: float = 1.0
+    standby_kw: float = 0.0
+
+
 class Physics(Generic[KindT]):
     reluctance = 0
     """Among followers that were given no price, the least reluctant serves first."""
+    has_own_ramp = False
 
     def __init__(self, kind: KindT, ideal: bool) -> None:
         self.kind = kind
         self.ideal = ideal
+        self.flaws = Flaws()
         self._ports = kind.ports()
         self.told: Mapping[str, float] = {}
         self.conditions: Mapping[str, float] = {}

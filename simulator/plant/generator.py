@@ -19,6 +19,8 @@ _RAMP_TOLERANCE = 0.02
 
 
 class EnginePhysics(Physics[Engine]):
+    has_own_ramp = True
+
     def reset(self) -> None:
         self._before_kw, self._switched_s, self._fuel_kw = 0.0, -math.inf, 0.0
 

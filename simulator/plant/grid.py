@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from devices.kinds.grid import Grid
+from devices.meter import LIMITS
 from devices.ports import Bus
 from simulator.plant.base import Physics
 
@@ -16,7 +17,11 @@ class GridPhysics(Physics[Grid]):
     def reset(self) -> None:
         self._step_kwh = self._step_hours = 0.0
         self._months: dict[int, tuple[float, float]] = {}
+        self._limits_kw: dict[str, float] = {}
+        """The highest that was in force in this step."""
         self.outage = False
+        self.lowered_kw: dict[str, float] = {}
+        """The limits that the network's operator has set, once it has set any."""
 
     def flows_kw(self) -> dict[Bus, float]:
         return {}  # It carries what the others leave.
@@ -25,12 +30,16 @@ class GridPhysics(Physics[Grid]):
         """Take on the site's import, and return what is still missing."""
         self.readings["power_kw"] = 0.0 if self.outage else import_kw
         self.readings["connected"] = float(not self.outage)
+        self.readings |= self.lowered_kw
         return import_kw - self.readings["power_kw"]
 
     def finish(self, served: Mapping[Bus, float]) -> float:
         energy_kwh = self.reading("power_kw") * self.tick.hours
         self._step_kwh += energy_kwh
         self._step_hours += self.tick.hours
+        for key in LIMITS:
+            limit_kw = min(self.conditions.get(key, math.inf), self.lowered_kw.get(key, math.inf))
+            self._limits_kw[key] = max(self._limits_kw.get(key, 0.0), limit_kw)
         return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
 
     def close_step(self, month: int, month_share: float, turnover_kwh: float) -> float:
@@ -43,8 +52,8 @@ class GridPhysics(Physics[Grid]):
         # A limit of zero can be kept only as well as the site's flows are measured.
         slack_kw = _LEAST_EXCESS_KW + _METER_ERROR * turnover_kwh / (self._step_hours or 1.0)
         self._step_kwh = self._step_hours = 0.0
-        limit_kw = self.kind.import_limit_kw if mean_kw > 0 else self.kind.export_limit_kw
-        if limit_kw is not None and abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + slack_kw:
+        limit_kw, self._limits_kw = self._limits_kw.get(LIMITS[mean_kw <= 0], math.inf), {}
+        if abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + slack_kw:
             self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
         peak_kw, passed = self._months.get(month, (0.0, 0.0))
         self._months[month] = max(peak_kw, mean_kw), passed + month_share

@@ -9,6 +9,7 @@ from simulator.plant.base import Physics
 # Efficiency is off the nameplate's by a standing loss, felt at low power, and an ohmic one.
 _STANDING_LOSS = 0.002
 _OHMIC_LOSS = 0.01
+_TAPER_END = 0.1
 
 
 class StoragePhysics(Physics[Storage]):
@@ -24,12 +25,19 @@ class StoragePhysics(Physics[Storage]):
             power_kw = min(power_kw, usable_kwh * self._efficiency(power_kw) / hours)
         elif power_kw < 0:
             room_kwh = max(store.highest_kwh - kept_kwh, 0.0)
-            power_kw = max(power_kw, -room_kwh / self._efficiency(power_kw) / hours)
-        self.readings["power_kw"] = power_kw
+            power_kw = max(
+                power_kw, -room_kwh / self._efficiency(power_kw) / hours, -self._taper_kw()
+            )
+        self.readings["power_kw"] = power_kw - self.flaws.standby_kw
+
+    def _taper_kw(self) -> float:
+        start, charge = self.flaws.taper_above, self.level_kwh / self.kind.capacity_kwh
+        way = (charge - start) / (1 - start) if start < min(charge, 1.0) else 0.0
+        return self.kind.charge_kw * (1 - (1 - _TAPER_END) * way)
 
     def finish(self, served: Mapping[Bus, float]) -> float:
         store = self.kind
-        moved_kwh = self.reading("power_kw") * self.tick.hours
+        moved_kwh = (self.reading("power_kw") + self.flaws.standby_kw) * self.tick.hours
         efficiency = self._efficiency(self.told.get("power_kw", 0.0))
         if moved_kwh > 0:
             self.level_kwh = self._kept_kwh() - moved_kwh / efficiency

@@ -4,12 +4,10 @@ import json
 
 import pytest
 
-from simulator.closed_loop import ClosedLoop, Controller
-from simulator.world import World
 from tests.support.commands import finish, hubkeeper, running
 from tests.support.live import DEVICES, SECTIONS, alarm, small_site, stored
 from tests.support.loops import Run
-from tests.support.sites import HOUR_S, MONDAY_S, make_site, write_site
+from tests.support.sites import make_site, write_site
 from tests.support.wire import Tap, serving
 
 SIMULATION = {"faults_file": "faults.yaml", "history_days": 0}
@@ -22,13 +20,10 @@ def site_with(directory, *faults):
 
 def play(directory, *faults, hours=3):
     """The loop at its end, and each alarm's code and subject."""
-    site = site_with(directory, *faults)
-    controller, alarms = Controller(site), set()
-    loop = ClosedLoop(World(site, {}), MONDAY_S, controller)
-    for _ in loop.run(MONDAY_S + hours * HOUR_S):
-        alarms |= {(each.code, each.subject) for each in controller.decision.alarms}
-    assert not controller.fallbacks
-    return loop, alarms
+    run = Run(site_with(directory, *faults)).hours(hours)
+    assert not run.controller.fallbacks
+    planned = {(each.code, each.subject) for decision in run.decisions for each in decision.alarms}
+    return run.loop, planned | run.raised.keys()
 
 
 def test_without_faults_there_is_no_alarm(tmp_path):

@@ -83,11 +83,18 @@ class Asset(Generic[KindT]):
         name: str,
         most_kw: float,
         timing: NonAnticipativity = "recourse",
+        sign: int = 1,
     ) -> Variable:
-        """A decision from zero to `most_kw`, which is held at zero while the device is out."""
-        return equations.variable(
-            name, upper=lambda p: self.when_available(p, most_kw), timing=timing
-        )
+        """`sign` × its power, from zero to `most_kw`; less while it is derated or out."""
+
+        def upper_kw(problem: Problem) -> Floats | float:
+            available_kw = self.when_available(problem, most_kw)
+            if (derating := problem.derated.get(self.name)) is None:
+                return available_kw
+            reach_kw = min(derating.high_kw if sign > 0 else -derating.low_kw, available_kw)
+            return np.where(problem.horizon.starts_s < derating.until_s, reach_kw, available_kw)
+
+        return equations.variable(name, upper=upper_kw, timing=timing)
 
     def when_available(self, problem: Problem, value: float) -> float:
         """`value`, or zero if the device has dropped out."""

@@ -47,7 +47,6 @@ class ConverterAsset(Asset[Converter]):
                 minimum_kw=power_kw if meter and prices[t] < meter.export_price[t] else None,
                 maximum_kw=power_kw if meter and prices[t] > meter.import_price[t] else None,
                 ceiling_kw=meter.ceiling_kw[t] if meter else None,
-                floor_kw=meter.floor_kw if meter else None,
                 marginal_price=follow_price(prices[t]),
             )
             for t, power_kw in enumerate(self.planned_kw(plan, steps))

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from controller.estimation.limits import reported_limits_kw
 from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
 from controller.model.assets.base import Asset
@@ -13,6 +14,7 @@ from controller.solver.arrays import Floats
 from controller.solver.formulation import Variable, total
 from devices.capabilities import HasTariff
 from devices.kinds.grid import Grid
+from devices.meter import LIMITS
 
 
 class GridAsset(Asset[Grid]):
@@ -20,7 +22,9 @@ class GridAsset(Asset[Grid]):
         return {"peak_kw": 0.0, "month": -1.0, "connected": 1.0}
 
     def observe(self, state: DeviceState, observations: Observations, now_s: float) -> DeviceState:
-        state = state | {"connected": float(self.name not in observations.outages(now_s))}
+        state = {key: value for key, value in state.items() if key not in LIMITS}
+        state |= reported_limits_kw(observations, self.name)
+        state["connected"] = float(self.name not in observations.outages(now_s))
         if not self.kind.peak_price_per_kw:
             return state
         timeline = self.site.timeline
@@ -50,9 +54,8 @@ class GridAsset(Asset[Grid]):
             self._peak_charge(equations, import_kw)
 
     def _limit(self, way: str, problem: Problem) -> Floats | float:
-        limit_kw = self.kind.import_limit_kw if way == "import" else self.kind.export_limit_kw
-        if problem.is_islanded(self.kind.carrier):
-            limit_kw = 0.0
+        is_down = problem.is_islanded(self.kind.carrier)
+        limit_kw = 0.0 if is_down else problem.limit_kw(self.name, way)
         if limit_kw is None:
             return problem.unreachable_kw
         if (room_kw := problem.scenarios.values.get(extra_room(self.name, way))) is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.model.assets.grid import paid_peak_kw
 from controller.model.plan import Plan
-from controller.model.problem import Problem
+from controller.model.problem import WAYS, Problem
 from controller.solver.arrays import Floats
 from devices.ports import Bus
 
@@ -21,7 +21,7 @@ class MeterOutlook:
     export_price: Floats
     ceiling_kw: list[float | None]
     """The import limit, or the peak that the plan means to stay under."""
-    floor_kw: float | None
+    floor_kw: list[float | None]
     price_rises: bool
     """Whether the import price depends on the import."""
 
@@ -33,8 +33,7 @@ def meter_outlook(plan: Plan, problem: Problem, bus: Bus) -> MeterOutlook | None
         return None
     name, grid = connection
     power_kw = plan.schedule[name]["power_kw"]
-    limit_kw = np.inf if grid.import_limit_kw is None else grid.import_limit_kw
-    ceiling_kw = np.full(len(power_kw), limit_kw)
+    ceiling_kw, export_kw = (problem.expected_limit_kw(name, way) for way in WAYS)
     if grid.peak_price_per_kw:
         months = problem.site.timeline.local_months(problem.horizon.starts_s)
         planned_kw = np.array([power_kw[months == month].max() for month in months])
@@ -46,7 +45,7 @@ def meter_outlook(plan: Plan, problem: Problem, bus: Bus) -> MeterOutlook | None
         problem.expected(grid.import_price) + 2 * rise * power_kw.clip(min=0),
         problem.expected(grid.export_price),
         [None if np.isinf(value) else value for value in ceiling_kw.tolist()],
-        None if grid.export_limit_kw is None else -grid.export_limit_kw,
+        [None if np.isinf(value) else 0.0 - value for value in export_kw.tolist()],
         grid.import_price_rise is not None,
     )
 

@@ -47,8 +47,6 @@ class RenewableAsset(Asset[Photovoltaic | Wind]):
             return Command(mode="follow", maximum_kw=0.0, ceiling_kw=ceiling_kw, marginal_price=0.0)
         if meter is None or meter.export_price[t] < 0:
             return Command(mode="follow", power_kw=planned_kw, marginal_price=0.0)
-        if meter.floor_kw is None:
+        if (floor_kw := meter.floor_kw[t]) is None:
             return Command(mode="power", power_kw=capacity_kw)
-        return Command(
-            mode="follow", power_kw=capacity_kw, target_kw=meter.floor_kw, marginal_price=0.0
-        )
+        return Command(mode="follow", power_kw=capacity_kw, target_kw=floor_kw, marginal_price=0.0)

@@ -59,7 +59,7 @@ class StorageAsset(Asset[Storage]):
     def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
         store = self.kind
         timing: NonAnticipativity = "first_step" if store.setpoint == "power" else "recourse"
-        charge_kw = self.power(equations, "charge_kw", store.charge_kw, timing)
+        charge_kw = self.power(equations, "charge_kw", store.charge_kw, timing, sign=-1)
         discharge_kw = self.power(equations, "discharge_kw", store.discharge_kw, timing)
         equations.exclude(charge_kw, discharge_kw)
         if store.setpoint == "follow" and self.site.connection(store.carrier):
@@ -172,6 +172,9 @@ class StorageAsset(Asset[Storage]):
                 low_kw = power_kw
             elif meter.export_price[t] > taking_price + tolerance:
                 low_kw = 0.0
+        if meter and meter.import_price[t] < 0:
+            # It may give to make room for more, as planned, but never to spare an import.
+            high_kw = min(high_kw, power_kw)
         if low_kw > high_kw:  # As where export earns more than import costs.
             low_kw = high_kw = power_kw
         return Command(
@@ -180,7 +183,6 @@ class StorageAsset(Asset[Storage]):
             minimum_kw=low_kw,
             maximum_kw=high_kw,
             ceiling_kw=meter.ceiling_kw[t] if meter else None,
-            floor_kw=meter.floor_kw if meter else None,
             marginal_price=follow_price(max(giving_price, tolerance)),
         )
 

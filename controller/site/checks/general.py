@@ -45,7 +45,8 @@ def _series_have_a_cold_start(site: Site) -> Iterator[Fault]:
 
 
 def _values_are_plausible(site: Site) -> Iterator[Fault]:
-    tables = [(path, quantity_of(path[-1]), profile) for path, profile in site.profiles.items()]
+    profiles = (each for each in site.profiles.items() if each[0] not in site.limit_profiles)
+    tables = [(path, quantity_of(path[-1]), profile) for path, profile in profiles]
     for name, settings in site.series.items():
         if settings.typical and name in site.series_quantities:
             quantity = site.series_quantities[name]
@@ -55,6 +56,12 @@ def _values_are_plausible(site: Site) -> Iterator[Fault]:
         wrong = [value for value in profile.table_values() if not low <= value <= high]
         if wrong and not profile.series:
             yield path, f"{wrong[0]:g} is impossible; give it in {unit}, from {low:g} to {high:g}"
+
+
+def _simulated_equipment_exists(site: Site) -> Iterator[Fault]:
+    for name in sorted(site.simulation.equipment.keys() - site.devices.keys()):
+        mend = f"there is no device {name!r}{suggestion(name, site.devices)}"
+        yield ("simulation", "equipment", name), mend
 
 
 def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
@@ -125,6 +132,7 @@ CHECKS: tuple[Check, ...] = (
     _series_have_one_unit,
     _series_have_a_cold_start,
     _values_are_plausible,
+    _simulated_equipment_exists,
     _demand_can_be_supplied,
     _one_connection_per_carrier,
     _conduits_carry_one_way_devices,

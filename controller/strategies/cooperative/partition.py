@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.model.assets.grid import extra_room
 from controller.model.plan import Plan
-from controller.model.problem import Problem
+from controller.model.problem import WAYS, Problem
 from controller.site.model import Site
 from controller.solver.arrays import Floats
 from controller.strategies.cooperative.ownership import Ownership
@@ -42,8 +42,8 @@ class Partition:
         return _posed(problem, self.members, {_MEMBERS_PRICE: buying - cut * (buying - selling)})
 
     def is_limited(self, problem: Problem) -> bool:
-        limits_kw = self.grid.import_limit_kw, self.grid.export_limit_kw
-        return limits_kw != (None, None) or problem.is_islanded("electricity")
+        has_limit = any(problem.limit_kw(self.connection, way) is not None for way in WAYS)
+        return has_limit or problem.is_islanded("electricity")
 
     def beside_hub(self, posed: Problem, hub: Plan | None) -> Problem:
         """The members' problem with the room that this plan leaves at the connection. With no

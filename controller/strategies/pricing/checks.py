@@ -7,6 +7,7 @@ from controller.site.model import Site
 from controller.strategies.pricing.rules import settings_of
 from devices.capabilities import Buys, Commits
 from devices.fields import CARRIERS, Carrier
+from devices.profiles import highest
 
 
 def _strategy_has_customers(site: Site) -> Iterator[Fault]:
@@ -42,7 +43,7 @@ def _outside_networks_exist(site: Site) -> Iterator[Fault]:
             if (connection := site.connection(carrier)) is None:
                 mend = f"add a grid that carries {carrier}, or set `outside: false`"
                 yield ("devices", name), f"it has no network to buy {carrier} from; {mend}"
-            elif connection[1].import_limit_kw == 0:
+            elif highest(connection[1].import_limit_kw) == 0:
                 yield (
                     ("devices", connection[0], "import_limit_kw"),
                     f"what {name} buys outside passes this connection; remove the limit, and set "

@@ -10,10 +10,10 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 import pytest
 
-from controller.forecast.sun import clear_sky_w_m2
 from controller.integrations.feeds import make_feeds
 from controller.service.clock import WallClock
 from controller.service.tasks import feeds as task
+from controller.site.sun import clear_sky_w_m2
 from devices.errors import HubkeeperError, InputError
 from devices.mqtt import Broker
 from hubkeeper.doctor.examination import examine

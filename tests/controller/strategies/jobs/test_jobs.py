@@ -1,9 +1,12 @@
 """Jobs: when they start, and what is remembered of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from controller.control.plan_check import UnsoundPlanError, check_plan
 from tests.support.live import alarm, small_site, step
 from tests.support.loops import Run
 from tests.support.sites import HOUR_S, MONDAY_S, make_site
@@ -25,6 +28,19 @@ def closed_loop(appliance, jobs, ideal=True, prices=PRICES):
 def test_a_job_takes_the_cheapest_hours_in_one_piece_or_in_several(appliance, powers_kw):
     run = closed_loop(appliance, {"j": {"earliest": "00:00", "deadline": "07:00", "hours": 2.5}})
     assert run.hours(7).read("it") == approx(powers_kw)
+
+
+@pytest.mark.parametrize("appliance", [WASHER, CAR])
+@pytest.mark.parametrize(("step", "words"), [(0, "more than its open jobs"), (4, "misses a job")])
+def test_the_plan_check_sees_a_job_outside_its_window(appliance, step, words):
+    run = closed_loop(appliance, {"j": {"earliest": "01:00", "deadline": "04:00", "hours": 1}})
+    decision = run.hours(1).decisions[0]
+    moved = {"power_kw": np.roll(decision.plan.outcomes["it"]["power_kw"], step - 2)}
+    with pytest.raises(UnsoundPlanError, match=words):
+        check_plan(
+            replace(decision.plan, outcomes={"it": moved, "grid": moved}),
+            decision.situation.problem,
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))

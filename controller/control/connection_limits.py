@@ -1,0 +1,102 @@
+"""Puts the connections' limits into the commands, whichever fallback those came from."""
+
+import math
+from collections.abc import Mapping
+
+from controller.model.problem import WAYS, Problem
+from controller.site.model import Site
+from devices.capabilities import HasTariff, IsCommitted
+from devices.kinds.base import Kind
+from devices.merit_order import clip
+from devices.messages import Command
+from devices.ports import Bus
+
+Schedules = dict[str, list[Command]]
+"""For each device, a command for each of the first steps."""
+
+
+def within_limits(schedules: Schedules, problem: Problem) -> Schedules:
+    site, limited = problem.site, dict(schedules)
+    powered = [name for name, each in schedules.items() if each and site.devices[name].takes_power]
+    for meter in site.devices_of(HasTariff):
+        bus = site.devices[meter].meter_port().bus
+        names = [name for name in powered if site.devices[name].meter_port().bus == bus]
+        limits_kw = zip(*(_limits_kw(problem, meter, way) for way in WAYS), strict=True)
+        by_step = zip(
+            zip(*(schedules[name] for name in names), strict=True), limits_kw, strict=False
+        )
+        steps = [_step(problem, meter, dict(zip(names, c, strict=True)), *kw) for c, kw in by_step]
+        limited |= {name: [commands[name] for commands in steps] for name in names}
+    return limited
+
+
+def _step(
+    problem: Problem,
+    meter: str,
+    commands: Mapping[str, Command],
+    import_kw: float,
+    export_kw: float,
+) -> dict[str, Command]:
+    site = problem.site
+    bus = site.devices[meter].meter_port().bus
+    safe_kw = _safe_powers_kw(site, bus, commands, import_kw, export_kw)
+    followers = sum(each.mode == "follow" for each in commands.values())
+    limited = {}
+    for name, command in commands.items():
+        update: dict[str, float | None] = {}
+        if command.mode == "follow":
+            update = _following(command, safe_kw[name], import_kw, export_kw)
+            update["followers"] = followers
+        if meter in problem.dropped_out:
+            # Also for a gateway that does not see the meter, or knows no `blind_kw`.
+            update["power_kw"] = safe_kw[name]
+        limited[name] = command.model_copy(update=update) if update else command
+    return limited
+
+
+def _limits_kw(problem: Problem, name: str, way: str) -> list[float]:
+    """None bind while the network is down."""
+    if name in problem.outages:
+        return [math.inf] * len(problem.horizon)
+    return list(problem.expected_limit_kw(name, way).tolist())
+
+
+def _following(
+    command: Command, safe_kw: float, import_kw: float, export_kw: float
+) -> dict[str, float | None]:
+    ceiling_kw = import_kw if command.ceiling_kw is None else min(import_kw, command.ceiling_kw)
+    return {
+        "ceiling_kw": ceiling_kw if math.isfinite(ceiling_kw) else None,
+        "floor_kw": 0.0 - export_kw if math.isfinite(export_kw) else None,
+        "blind_kw": None if safe_kw == command.power_kw else safe_kw,
+    }
+
+
+def _safe_powers_kw(
+    site: Site, bus: Bus, commands: Mapping[str, Command], import_kw: float, export_kw: float
+) -> dict[str, float]:
+    """What keeps the limits with no meter: even if all demand is at its most, or is gone."""
+    powers_kw = {name: command.power_kw for name, command in commands.items()}
+    # A load that can be moved would draw as much with no controller, so it counts as demand.
+    steered = {name for name in commands if not site.devices[name].is_consumer}
+    gains = {name: site.devices[name].meter_port().gain for name in steered}
+    for sign, limit_kw in ((-1.0, import_kw), (1.0, export_kw)):
+        flows_kw = {n: kw for n in steered if (kw := sign * gains[n] * powers_kw[n]) > 0}
+        if math.isinf(limit_kw) or not flows_kw:
+            continue
+        others = (kind for name, kind in site.devices.items() if name not in steered)
+        room_kw = limit_kw - sum(_most_kw(kind, bus, sign) for kind in others)
+        for name in flows_kw:
+            powers_kw[name] *= clip(room_kw / sum(flows_kw.values()), 0.0, 1.0)
+    for name, engine in site.devices_of(IsCommitted).items():
+        if name in commands and commands[name].power_kw > 0:
+            powers_kw[name] = max(powers_kw[name], engine.minimum_kw)
+    return {name: power_kw + 0.0 for name, power_kw in powers_kw.items()}
+
+
+def _most_kw(kind: Kind, bus: Bus, sign: float) -> float:
+    """What it can put into the bus, or with a negative sign take from it, by its nameplate."""
+    port = kind.port(bus)
+    if port is None or port.direction == "both" or port.sign != sign or not kind.readings():
+        return 0.0
+    return (getattr(kind, "capacity_kw", None) or math.inf) * abs(port.gain)

@@ -1,0 +1,47 @@
+"""Whether a device is on its way to what it was told, or has stalled short of it."""
+
+import math
+
+from devices.net_load import LOOP_DELAY_S, agrees, dead_band_kw
+
+_SLOWEST_REPORT_S = 20.0
+
+
+class Response:
+    def __init__(self, size_kw: float, is_capped: bool) -> None:
+        """`is_capped`: what it is told is only the most that it may give."""
+        self.is_stalled = False
+        self.power_kw: float | None = None
+        """Its reading. While it is stalled, without the noise."""
+        self._size_kw, self._is_capped = size_kw, is_capped
+        self._told_kw: float | None = None
+        self._side = 0.0
+        """The sign of the way that it has yet to go."""
+        self._moved_s, self._moved_kw = -math.inf, 0.0
+
+    def update(
+        self, told_kw: float | None, power_kw: float | None, offered_kw: float | None, now_s: float
+    ) -> None:
+        """`offered_kw` is what the weather offers, if the device says."""
+        before_kw, self._told_kw = self._told_kw, told_kw
+        if told_kw is None or power_kw is None:
+            self.is_stalled, self.power_kw, self._side = False, power_kw, 0.0
+            return
+        is_there = agrees(told_kw, power_kw, self._size_kw)
+        side = 0.0 if is_there else math.copysign(1.0, told_kw - power_kw)
+        goes_on, self._side = bool(side) and side == self._side, side
+        is_progress = side * (power_kw - self._moved_kw) > dead_band_kw(power_kw)
+        if (told_kw != before_kw and not goes_on) or is_progress or now_s < self._moved_s:
+            self._moved_s, self._moved_kw = now_s, power_kw
+        if goes_on and self.is_stalled:
+            if abs(power_kw - (self.power_kw or 0.0)) > dead_band_kw(power_kw):
+                self.power_kw = power_kw
+            return
+        gives_all = before_kw is None or (
+            offered_kw is not None and agrees(offered_kw, power_kw, self._size_kw)
+        )
+        has_waited = now_s - self._moved_s > LOOP_DELAY_S + _SLOWEST_REPORT_S
+        self.is_stalled = (bool(side) and has_waited) or (
+            self._is_capped and side > 0 and gives_all
+        )
+        self.power_kw = power_kw

@@ -1,0 +1,143 @@
+"""How the simulated followers balance their meters: second by second, or as that would end."""
+
+from collections.abc import Mapping
+
+from controller.site.model import Site
+from devices.balancer import Balancer
+from devices.fields import Carrier
+from devices.gateway import Gateway
+from devices.merit_order import share
+from devices.messages import Command, Offer
+from devices.offers import make_offer
+from devices.ports import Bus
+from simulator.faults import FaultSchedule
+from simulator.plant.grid import GridPhysics
+from simulator.plant.hub import Plant
+from simulator.plant.sensors import LaggingDriver, SimulatedDriver
+
+# Chillers draw heat and power, and heat pumps power, so each carrier settles before its sources.
+_SETTLING_ORDER: tuple[Carrier, ...] = ("cooling", "heat", "electricity")
+_PASSES = 6
+_SETTLED_KW = 0.02
+_UNPRICED = 1e6
+
+
+class _Balancing:
+    def __init__(
+        self,
+        site: Site,
+        plant: Plant,
+        gateways: Mapping[str, Gateway],
+        drivers: Mapping[str, SimulatedDriver],
+        faults: FaultSchedule,
+    ) -> None:
+        self._plant, self._drivers, self._faults = plant, drivers, faults
+        self._gateways = {name: each for name, each in gateways.items() if each.kind.limits()}
+        self._buses = {name: each.kind.meter_port().bus for name, each in self._gateways.items()}
+        self._meters = {bus: found[0] for bus in site.buses if (found := site.connection(bus))}
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Make what this way of balancing keeps."""
+
+    def measure(self, now_s: float) -> None:
+        """Before the gateways sample."""
+
+    def drive(self, now_s: float) -> None:
+        """Let the gateways command their devices for the tick that begins."""
+        raise NotImplementedError
+
+
+class BalancingBySecond(_Balancing):
+    """The real loop. A follower knows only what its connection's meter reports."""
+
+    def prepare(self) -> None:
+        self._lagging = {n: d for n, d in self._drivers.items() if isinstance(d, LaggingDriver)}
+        self._balancers = {name: Balancer(each, name) for name, each in self._gateways.items()}
+
+    def measure(self, now_s: float) -> None:
+        for driver in self._lagging.values():
+            driver.measure(now_s)
+
+    def drive(self, now_s: float) -> None:
+        offers = {name: balancer.offer for name, balancer in self._balancers.items()}
+        for name, balancer in self._balancers.items():
+            meter = self._meters.get(self._buses[name], "")
+            if (driver := self._lagging.get(meter)) and not self._faults.silences_meter(meter):
+                balancer.meter.hear(driver.read_s, driver.read(), now_s)
+            balancer.cycle(offers, now_s)
+        for name in self._balancers:
+            self._lagging[name].move(1.0)
+
+
+class SettledBalancing(_Balancing):
+    """The shares at which the loop comes to rest, which takes it less than a tick.
+
+    Where no meter could show the imbalance, it stands for the plant's governors and thermostats.
+    """
+
+    def prepare(self) -> None:
+        self._offers: dict[str, tuple[Command, Mapping[str, float], Offer]] = {}
+
+    def drive(self, now_s: float) -> None:
+        offers: dict[Bus, dict[str, Offer]] = {bus: {} for bus in _SETTLING_ORDER}
+        for name, gateway in self._gateways.items():
+            command, bus = gateway.command_at(now_s), self._buses[name]
+            if command and command.mode == "follow" and not self._is_blind(bus):
+                offers[bus][name] = self._offer(name, command)
+            else:
+                gateway.act(now_s)
+        followed = {bus: each for bus, each in offers.items() if each}
+        # A CHP that follows an island's power upsets the heat, which had settled before it.
+        for _ in range(_PASSES):
+            left_kw = {bus: self._settle(bus, each, now_s) for bus, each in followed.items()}
+            if all(abs(self._plant.meter_kw(b) - kw) < _SETTLED_KW for b, kw in left_kw.items()):
+                return
+
+    def _connection(self, bus: Bus) -> GridPhysics | None:
+        grid = self._plant.devices.get(self._meters.get(bus, ""))
+        return grid if isinstance(grid, GridPhysics) and not grid.outage else None
+
+    def _is_blind(self, bus: Bus) -> bool:
+        return self._faults.silences_meter(self._meters.get(bus, "")) and bool(
+            self._connection(bus)
+        )
+
+    def _offer(self, name: str, command: Command) -> Offer:
+        grid, kept = self._connection(self._buses[name]), self._offers.get(name)
+        limits_kw = grid.lowered_kw if grid else {}
+        if kept and kept[0] is command and kept[1] == limits_kw:
+            return kept[2]
+        offer = make_offer(self._gateways[name].kind, command, limits_kw)
+        if offer.marginal_price is None:
+            price = _UNPRICED + self._plant.devices[name].reluctance
+            offer = offer.model_copy(update={"marginal_price": price})
+        self._offers[name] = command, limits_kw, offer
+        return offer
+
+    def _settle(self, bus: Bus, offers: Mapping[str, Offer], now_s: float) -> float:
+        """Returns the meter's value. What one follower turns out not to give falls to the rest."""
+        offers, short, plant = dict(offers), set[str](), self._plant
+        for _ in range(len(offers) + _PASSES):
+            net_load_kw, is_settled = self._net_load_kw(bus, offers), True
+            for name, share_kw in share(offers, net_load_kw).items():
+                if name in short and abs(self._given_kw(name) - share_kw) < _SETTLED_KW:
+                    continue  # It is still told what it should give.
+                gateway = self._gateways[name]
+                gateway.act(now_s, share_kw / gateway.kind.meter_port().gain)
+                if abs((given_kw := self._given_kw(name)) - share_kw) > _SETTLED_KW:
+                    offers[name], is_settled = offers[name].short_of(share_kw, given_kw), False
+                    short.add(name)
+            # Losses, and a CHP's true heat, change with the flows.
+            if is_settled and abs(self._net_load_kw(bus, offers) - net_load_kw) < _SETTLED_KW:
+                break
+        return plant.meter_kw(bus)
+
+    def _net_load_kw(self, bus: Bus, offers: Mapping[str, Offer]) -> float:
+        return self._plant.meter_kw(bus) + sum(map(self._given_kw, offers))
+
+    def _given_kw(self, name: str) -> float:
+        """Its standby draw counts as load."""
+        device = self._plant.devices[name]
+        power_kw = device.reading("power_kw") + device.flaws.standby_kw
+        return float(device.kind.meter_port().gain * power_kw)
