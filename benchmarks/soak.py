@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -55,9 +56,7 @@ _SETTINGS: dict[str, object] = {
 # By the hours of a day at which each begins and ends.
 _SOLVER_FAULTS = (
     (2, 3, solver_faults.dies),
-    (5, 6, solver_faults.is_slow),
-    (7, 8, solver_faults.is_slow),
-    (9, 10, solver_faults.is_slow),
+    *((3 + n, 4 + n, partial(solver_faults.is_slow, 0.035 + 0.01 * n)) for n in range(8)),
     (12, 18, None),
 )
 

@@ -21,17 +21,17 @@ def dies(solver: psutil.Process, over: threading.Event) -> None:
     solver.kill()
 
 
-def is_slow(solver: psutil.Process, over: threading.Event) -> None:
-    """It runs out of time, most often with a solution in hand."""
-    _await_work(solver, over)
+def is_slow(after_s: float, solver: psutil.Process, over: threading.Event) -> None:
+    """It runs out of time after so much work, and may by then have a solution in hand."""
+    _await_work(solver, over, after_s)
     solver.suspend()
     over.wait(_OVERRUN_S)
     solver.resume()
 
 
-def _await_work(solver: psutil.Process, over: threading.Event) -> None:
+def _await_work(solver: psutil.Process, over: threading.Event, work_s: float = 0.015) -> None:
     idle_s = solver.cpu_times().user
-    while solver.cpu_times().user - idle_s < 0.015 and not over.wait(0.001):
+    while solver.cpu_times().user - idle_s < work_s and not over.wait(0.001):
         pass
 
 
