@@ -1,7 +1,8 @@
 """The balancing loop of one device: each second, its share of the meter's error.
 
-No follower leads. Each hears the meter and the others' offers, estimates the same net load, and
-takes its own part of the same merit order. It does no I/O and reads no clock.
+Each follower hears the meter and the others' offers, and estimates the net load. All use the
+best-informed estimate, and take their own parts of the same merit order. It does no I/O and reads
+no clock.
 """
 
 import math
@@ -29,6 +30,8 @@ class Balancer:
         self._gain = gateway.kind.meter_port().gain if gateway.kind.takes_power else 1.0
         self._response = Response(gateway.kind.size_kw, isinstance(gateway.kind, UsesWeather))
         self._net_load = NetLoad()
+        self._estimate_kw: float | None = None
+        self._heard = 0
         self._share_kw: float | None = None
         self._shared_s = -math.inf
 
@@ -62,6 +65,9 @@ class Balancer:
             "told_kw": self._gain * ((power_kw or 0.0) if told_kw is None else told_kw),
             "power_kw": None if power_kw is None else self._gain * power_kw,
             "is_stalled": self._response.is_stalled,
+            "net_load_kw": self._estimate_kw,
+            "heard": self._heard,
+            "meter_s": self.meter.interval_s,
         }
         return offer.model_copy(update=state)
 
@@ -75,10 +81,18 @@ class Balancer:
 
     def _choose(self, command: Command, offers: Mapping[str, Offer], now_s: float) -> None:
         meter, held_kw = self.meter.fresh(now_s), self._share_kw
-        net_load_kw = self._net_load.update(offers, meter, now_s)
-        if meter is None or net_load_kw is None:
+        self._estimate_kw, self._heard = self._net_load.update(offers, meter, now_s), len(offers)
+        if meter is None or self._estimate_kw is None:
             self._share_kw = None
             return
+        # Shares of different estimates would not add up, and nobody would make up the rest.
+        offers = {**offers, self._name: self._as_now(offers[self._name])}
+        known = (
+            (o.meter_s, n, o.net_load_kw)
+            for n, o in offers.items()
+            if o.net_load_kw is not None and o.heard == len(offers)
+        )
+        *_, net_load_kw = min(known)
         wanted_kw = self._after_other_stores(share(offers, net_load_kw), offers, meter)
         if (heard := len(offers) / (command.followers or 1)) < 1:
             # One that makes no offers corrects the same error, so take a part and wait for it.

@@ -1,9 +1,9 @@
 """How another maker's number turns into ours, and back."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
-from pydantic import StrictBool, field_validator
+from pydantic import StrictBool, field_validator, model_validator
 
 from devices.fields import Number, Section
 from devices.payloads import as_number
@@ -55,7 +55,8 @@ class Inlet(Conversion):
 
     values: dict[float, Number] | None = None
     """For a contact or a numbered step: the reading for each state, in our unit, as in
-    `{"on": 4.2, "off": 30}`. A state that is not listed gives no reading."""
+    `{"on": 4.2, "off": 30}`. A state is a number, on, off, true or false, and one that is not
+    listed gives no reading."""
 
     @field_validator("values", mode="before")
     @classmethod
@@ -64,7 +65,21 @@ class Inlet(Conversion):
             return values
         if unknown := [state for state in values if as_number(state) is None]:
             raise ValueError(f"a state is a number, on, off, true or false, not {unknown[0]!r}")
-        return {as_number(state): value for state, value in values.items()}
+        states = {as_number(state): value for state, value in values.items()}
+        if not 0 < len(states) == len(values):
+            raise ValueError("list each state once, with its value")
+        return states
+
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
+        is_converted = (
+            self.unit or self.invert or self.scale != 1 or getattr(self, "counter", False)
+        )
+        if self.values and is_converted:
+            raise ValueError(
+                "`values` are in our unit and sign; leave out unit, scale, invert and counter"
+            )
+        return self
 
     def reading(self, count: float) -> float:
         return self.to_ours(count) if self.values is None else self.values.get(count, math.nan)

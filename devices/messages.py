@@ -173,6 +173,13 @@ class Offer(Message):
     """What its device was last told."""
     power_kw: Value | None = None
     """What its device last reported."""
+    net_load_kw: Value | None = None
+    """Its estimate of what the meter would show if all followers gave nothing."""
+    heard: Annotated[int, Field(strict=True, ge=0)] = 0
+    """How many followers that estimate counts."""
+    meter_s: Value = 0.0
+    """About how often it hears the meter. All use the estimate of the one that hears it most
+    often, and among equals that of the lowest id."""
     is_stalled: bool = False
     """Whether its device stays away from what it was told."""
 

@@ -46,6 +46,11 @@ class Meter:
                 self._stamps_s[name] = time_s
                 self._measure(min(time_s, now_s), time_s - before_s if is_known else 0.0, value)
 
+    @property
+    def interval_s(self) -> float:
+        """Rounded to a power of two, so that jitter seldom changes it."""
+        return float(2 ** round(math.log2(clip(self._cadence.usual_s, 1.0, _PATIENCE_S[1]))))
+
     def fresh(self, now_s: float) -> Measurement | None:
         latest, patience_s = self._latest, clip(self._cadence.patience_s, *_PATIENCE_S)
         return latest if latest and -_OLDEST_S <= now_s - latest.end_s <= patience_s else None

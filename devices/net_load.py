@@ -52,8 +52,7 @@ class _Course:
     """What one follower was told, and what it reported, over the last minutes."""
 
     def __init__(self, offer: Offer, now_s: float) -> None:
-        power_kw = _sample(offer, now_s).power_kw
-        self.samples = deque([_Sample(now_s, power_kw, power_kw)])
+        self.samples = deque([_Sample(now_s, offer.given_kw, offer.given_kw)])
         self._commanded_s: float | None = None
         """When it was given the command that it has yet to be seen to obey."""
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=_ARRIVALS_KEPT)

@@ -28,6 +28,8 @@ class Response:
             self.is_stalled, self.power_kw, self._side = False, power_kw, 0.0
             return
         is_there = agrees(told_kw, power_kw, self._size_kw)
+        if self._is_capped and power_kw < told_kw:  # Short of its cap, the weather sets its power.
+            is_there = agrees(0.0, told_kw - power_kw, self._size_kw)
         side = 0.0 if is_there else math.copysign(1.0, told_kw - power_kw)
         goes_on, self._side = bool(side) and side == self._side, side
         is_progress = side * (power_kw - self._moved_kw) > dead_band_kw(power_kw)

@@ -73,6 +73,22 @@ def test_a_meter_that_lags_and_averages_comes_to_rest(dead_s, lag_s, meter_s):
         assert max(map(abs, bus.run(120, load_kw))) < 0.25
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_all_go_by_the_gateway_that_hears_the_meter_most_often(seed):
+    slow = Device(battery(5), dead_s=12, report_s=5)
+    bus = Bus([slow, Device(battery(5), dead_s=3, reads_meter=True)], 10, averages=True, seed=seed)
+    bus.run(60, 2)
+    assert max(map(abs, bus.run(60, 7)[16 * TICKS_PER_S :])) < 0.1
+
+
+def test_pv_just_under_its_cap_is_cut_to_a_lowered_limit_in_one_move():
+    keys = {"power_kw": 10, "target_kw": -9, "floor_kw": -9, "marginal_price": 0}
+    bus = Bus([Device(PV, keys, dead_s=5, report_s=5, most_kw=9.3, power_kw=9.3, others={})], 2)
+    bus.run(60, 1)
+    bus.limits_kw = {"export_limit_kw": 3}
+    assert bus.run(10, 1)[-1] == pytest.approx(-3, abs=0.1)
+
+
 def test_the_cheapest_gives_first_and_equals_share_by_their_room():
     prices_and_sizes = [(0.1, 2), (0.3, 9), (0.3, 3)]
     bus = Bus([Device(battery(kw), {"marginal_price": price}) for price, kw in prices_and_sizes])

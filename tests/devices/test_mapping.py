@@ -103,6 +103,13 @@ def test_a_retained_message_counts_only_if_its_time_is_fresh():
         assert (telemetry and telemetry.time) == expected
 
 
+def test_a_contact_gives_a_limit_even_from_a_retained_message():
+    source = Source(topic="t", values={"on": 4.2, "off": 30})
+    contact = MappedReadings(parse_kind(KINDS["power_kw"]), {"import_limit_kw": source}, BERLIN)
+    limits = [told(contact, state, retained=True).import_limit_kw for state in ("ON", "false", 2)]
+    assert limits == [4.2, 30, "unknown"]
+
+
 def test_silence_is_no_reading_unless_the_source_speaks_only_on_change():
     plain, holding = mapped(), mapped(hold_minutes=10)
     assert told(plain, 5) and told(holding, 5)
@@ -133,6 +140,9 @@ def test_commands_take_the_devices_unit_sign_and_words():
         ("grid.readings.volts", {"topic": "a"}, "reports only power_kw"),
         ("battery.readings.state_of_charge", None, "must report state_of_charge"),
         ("battery.readings.power_kw", None, "setpoint: power"),
+        ("grid.readings.power_kw.values", {1: 2}, "leave out unit"),
+        ("grid.readings.import_limit_kw", {"topic": "a", "values": {0: -5}}, "cannot be -5"),
+        ("grid.readings.import_limit_kw", {"topic": "a", "values": {"ON": 3, 1: 4}}, "once"),
         ("battery.commands", None, "give `commands`"),
         ("battery.commands.power_kw.payload", {"w": 1}, "single quotes"),
         ("battery.commands.power_kw.payload", "$power", r"only \$value"),

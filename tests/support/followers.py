@@ -29,6 +29,8 @@ class Device:
     least_kw: float = -1e9
     most_kw: float = 1e9
     is_deaf: bool = False
+    reads_meter: bool = False
+    """Whether its gateway reads the meter itself each second, as on one Modbus line."""
     makes_offers: bool = True
     others: dict = field(default_factory=lambda: {"state_of_charge": 0.5})
     power_kw: float = 0.0
@@ -99,13 +101,16 @@ class Bus:
             max(end - round(self.meter_s * TICKS_PER_S * self.averages or 1), 0) : end
         ]
         readings = {"power_kw": sum(seen) / len(seen) + self._noise_kw()} | self.limits_kw
-        for balancer in self.balancers:
-            balancer.meter.hear(MONDAY_S + now_s, readings, MONDAY_S + now_s)
+        for device, balancer in zip(self.devices, self.balancers, strict=True):
+            if not device.reads_meter:
+                balancer.meter.hear(MONDAY_S + now_s, readings, MONDAY_S + now_s)
 
     def _cycle(self, tick, now_s):
         pairs = list(enumerate(zip(self.devices, self.balancers, strict=True)))
         offers = {str(n): balancer.offer for n, (device, balancer) in pairs if device.makes_offers}
         for number, (device, balancer) in pairs:
             if tick % TICKS_PER_S == self.phases[number]:
+                if device.reads_meter:
+                    balancer.meter.hear(now_s, {"power_kw": self.meter_kw[-1]}, now_s)
                 self.gateways[number].sample(1.0)
                 balancer.cycle(offers if device.makes_offers else {}, now_s)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from controller.site.checks.base import Check, Fault, suggestion
 from controller.site.model import KeyPath, Site
 from devices.capabilities import FollowsMeter, HasDemand
-from devices.kinds.base import Kind
+from devices.kinds.base import Kind, plausible
 from devices.mapping import MappedDevice, Source
 from devices.registers import ModbusDevice
 
@@ -37,6 +37,10 @@ def _readings_fit(path: KeyPath, wiring: Wiring, kind: Kind) -> Iterator[Fault]:
             yield (*path, "readings", name), f"a {kind.kind} reports only {', '.join(readings)}"
         elif misfit := source.misfit(name, isinstance(source, Source) and source.counter):
             yield (*path, "readings", name), misfit
+        elif wrong := [
+            v for v in (source.values or {}).values() if not plausible(readings, {name: v})
+        ]:
+            yield (*path, "readings", name, "values"), f"{name} cannot be {wrong[0]:g}"
     for name, reading in readings.items():
         if reading.required and name not in wiring.readings:
             yield (*path, "readings"), f"a {kind.kind} must report {name}; add it"

@@ -7,7 +7,7 @@ import numpy as np
 from controller.site.checks.base import Check, Fault, suggestion
 from controller.site.model import Site
 from controller.site.timetables import timetable_values
-from devices.capabilities import CarriesOthers, HasTariff, HasTemperature, IsCommitted
+from devices.capabilities import CarriesOthers, HasTariff, HasTemperature, IsCommitted, StoresEnergy
 from devices.fields import Carrier
 from devices.instants import DAY_S
 from devices.profiles import PLAUSIBLE_RANGE, quantity_of
@@ -62,6 +62,10 @@ def _simulated_equipment_exists(site: Site) -> Iterator[Fault]:
     for name in sorted(site.simulation.equipment.keys() - site.devices.keys()):
         mend = f"there is no device {name!r}{suggestion(name, site.devices)}"
         yield ("simulation", "equipment", name), mend
+    for name in sorted(site.simulation.equipment.keys() - site.devices_of(StoresEnergy).keys()):
+        given = site.simulation.equipment[name].model_fields_set
+        for key in sorted(given & {"whole_percent", "taper_above", "standby_kw"}):
+            yield ("simulation", "equipment", name, key), "only a store has this"
 
 
 def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
