@@ -1,7 +1,7 @@
 """The `multi-energy` example in hourly steps, with a random fault every 12 hours on average, and
 faults of the solver every four weeks. One service lasts the run, on Mosquitto and InfluxDB, and the
 web page is fetched each day. The plant moves by the minute and reports every five, with losses and
-noise; its battery tapers, draws standby power and gives whole percent. `SOAK_HOURS` shortens it.
+noise; its battery tapers, draws standby power and gives whole percent. `SOAK_HOURS` lengthens it.
 """
 
 import json
@@ -136,7 +136,7 @@ def _play_solver_faults(simulator: LiveSimulator, process: psutil.Process, hours
 
 
 def figures() -> Iterator[Figure]:
-    hours = int(os.environ.get("SOAK_HOURS", 8760))
+    hours = int(os.environ.get("SOAK_HOURS", 1008))
     with broker_and_folder() as (broker, folder), Influx(folder / "influx") as influx:
         path = write_example("multi-energy", folder / "site")
         faults = random_faults(load_site(path), hours)

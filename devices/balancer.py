@@ -13,7 +13,7 @@ from devices.gateway import Gateway
 from devices.merit_order import clip, share
 from devices.messages import Command, Offer
 from devices.meter import Measurement, Meter
-from devices.net_load import NetLoad, agrees, dead_band_kw
+from devices.net_load import NetLoad, dead_band_kw
 from devices.offers import make_offer
 from devices.response import Response
 
@@ -64,6 +64,7 @@ class Balancer:
         state = {
             "told_kw": self._gain * ((power_kw or 0.0) if told_kw is None else told_kw),
             "power_kw": None if power_kw is None else self._gain * power_kw,
+            "tolerance_kw": abs(self._gain) * self._response.tolerance_kw,
             "is_stalled": self._response.is_stalled,
             "net_load_kw": self._estimate_kw,
             "heard": self._heard,
@@ -120,9 +121,7 @@ class Balancer:
         if is_beyond or not own.is_store:
             return wanted_kw
         for name, other in offers.items():
-            is_opposed = other.given_kw * wanted_kw < 0 and not agrees(
-                0.0, other.given_kw, other.size_kw
-            )
+            is_opposed = other.given_kw * wanted_kw < 0 and abs(other.given_kw) > other.tolerance_kw
             is_stopping = (
                 other.is_store and not other.is_stalled and shares_kw[name] * wanted_kw >= 0
             )

@@ -153,8 +153,6 @@ class Offer(Message):
     topics = ("devices/<id>/offer",)
 
     bus: str = Field(max_length=64)
-    size_kw: Value
-    """Its nameplate."""
     planned_kw: Value
     low_kw: Value
     """The lower end of its band."""
@@ -173,6 +171,8 @@ class Offer(Message):
     """What its device was last told."""
     power_kw: Value | None = None
     """What its device last reported."""
+    tolerance_kw: Value = 0.0
+    """How far those two may differ in a device that obeys."""
     net_load_kw: Value | None = None
     """Its estimate of what the meter would show if all followers gave nothing."""
     heard: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -186,6 +186,10 @@ class Offer(Message):
     @property
     def given_kw(self) -> float:
         return self.told_kw if self.power_kw is None else self.power_kw
+
+    @property
+    def obeys(self) -> bool:
+        return abs(self.given_kw - self.told_kw) <= self.tolerance_kw
 
     def within(self, least_kw: float, most_kw: float) -> Self:
         """With its band and its reach cut to that range."""

@@ -21,9 +21,6 @@ LOOP_DELAY_S = 17.0
 
 _LEAST_DEAD_BAND_KW = 0.05
 _DEAD_BAND_SHARE = 0.01
-_LEAST_TOLERANCE_KW = 0.1
-_TOLERANCE_SHARE = 0.1
-_STANDBY_SHARE = 0.02
 _ARRIVAL_SHARE = 0.25
 _ARRIVALS_KEPT = 8
 _TURN_S, _WARY_S = 45.0, 600.0
@@ -33,12 +30,6 @@ _MEMORY_S = 120.0
 def dead_band_kw(power_kw: float) -> float:
     """A change smaller than this, in a flow of that size, is taken for noise."""
     return max(_LEAST_DEAD_BAND_KW, _DEAD_BAND_SHARE * abs(power_kw))
-
-
-def agrees(told_kw: float, power_kw: float, size_kw: float) -> bool:
-    """Whether a device does as it was told, give or take its sensor and its own regulation."""
-    tolerances_kw = _LEAST_TOLERANCE_KW, _TOLERANCE_SHARE * abs(told_kw), _STANDBY_SHARE * size_kw
-    return abs(power_kw - told_kw) <= max(tolerances_kw)
 
 
 class _Sample(NamedTuple):
@@ -93,9 +84,7 @@ class _Course:
         since_s = max([now_s - LOOP_DELAY_S, *(arrived_s for _, arrived_s in self._arrivals)])
         recent = (each.told_kw for each in reversed(self.samples) if each.until_s > since_s)
         earlier_kw = list(dropwhile(lambda each: abs(each - told_kw) <= noise_kw, recent))
-        if offer.power_kw is None or not (
-            earlier_kw and agrees(told_kw, offer.power_kw, offer.size_kw)
-        ):
+        if offer.power_kw is None or not (earlier_kw and offer.obeys):
             return False
         nearest_kw = min(abs(told_kw - each) for each in earlier_kw)
         is_new = not min(earlier_kw) <= told_kw <= max(earlier_kw)
@@ -103,8 +92,7 @@ class _Course:
 
 
 def _sample(offer: Offer, now_s: float) -> _Sample:
-    is_there = agrees(offer.told_kw, offer.given_kw, offer.size_kw)
-    return _Sample(now_s, offer.told_kw, offer.told_kw if is_there else offer.given_kw)
+    return _Sample(now_s, offer.told_kw, offer.told_kw if offer.obeys else offer.given_kw)
 
 
 class NetLoad:

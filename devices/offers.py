@@ -21,7 +21,6 @@ def make_offer(kind: Kind, command: Command, limits_kw: Mapping[str, float]) -> 
     price = command.marginal_price
     return Offer(
         bus=port.bus,
-        size_kw=abs(port.gain) * kind.size_kw,
         planned_kw=port.gain * command.power_kw,
         low_kw=low_kw,
         high_kw=high_kw,

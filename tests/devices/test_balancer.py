@@ -81,12 +81,14 @@ def test_all_go_by_the_gateway_that_hears_the_meter_most_often(seed):
     assert max(map(abs, bus.run(60, 7)[16 * TICKS_PER_S :])) < 0.1
 
 
-def test_pv_just_under_its_cap_is_cut_to_a_lowered_limit_in_one_move():
-    keys = {"power_kw": 10, "target_kw": -9, "floor_kw": -9, "marginal_price": 0}
+@pytest.mark.parametrize("waiting_s", [25, 60])
+def test_pv_just_under_its_cap_is_cut_to_a_lowered_limit_in_one_move(waiting_s):
+    keys = {"power_kw": 10, "target_kw": -8.8, "floor_kw": -8.8, "marginal_price": 0}
     bus = Bus([Device(PV, keys, dead_s=5, report_s=5, most_kw=9.3, power_kw=9.3, others={})], 2)
-    bus.run(60, 1)
-    bus.limits_kw = {"export_limit_kw": 3}
-    assert bus.run(10, 1)[-1] == pytest.approx(-3, abs=0.1)
+    for limit_kw, seconds in ((2, 60), (9, waiting_s), (3, 10)):
+        bus.limits_kw = {"export_limit_kw": limit_kw}
+        bus.run(seconds, 1)
+    assert bus.meter_kw[-1] == pytest.approx(-3, abs=0.1)
 
 
 def test_the_cheapest_gives_first_and_equals_share_by_their_room():
