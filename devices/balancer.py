@@ -33,7 +33,7 @@ class Balancer:
         self._estimate_kw: float | None = None
         self._heard = 0
         self._share_kw: float | None = None
-        self._shared_s = -math.inf
+        self._shared_s = self._blind_s = -math.inf
 
     def cycle(self, offers: Mapping[str, Offer | None], now_s: float) -> None:
         """After the gateway has sampled. It drives the device, whatever the command's mode."""
@@ -74,9 +74,9 @@ class Balancer:
 
     def _with_true_room(self, offer: Offer) -> Offer:
         """Without the room that it has shown not to have, so that the others step in."""
-        if self._share_kw is None:
+        if self._estimate_kw is None:
             offer = offer.within(offer.told_kw, offer.told_kw)
-        elif abs(self._share_kw - offer.told_kw) > _ROUNDING_KW:
+        elif self._share_kw is not None and abs(self._share_kw - offer.told_kw) > _ROUNDING_KW:
             offer = offer.short_of(self._share_kw, offer.told_kw)
         return offer.short_of(offer.told_kw, offer.given_kw) if offer.is_stalled else offer
 
@@ -84,7 +84,11 @@ class Balancer:
         meter, held_kw = self.meter.fresh(now_s), self._share_kw
         self._estimate_kw, self._heard = self._net_load.update(offers, meter, now_s), len(offers)
         if meter is None or self._estimate_kw is None:
-            self._share_kw = None
+            self._share_kw, self._blind_s = None, now_s
+            return
+        # When the meter comes back, the others need a moment to say that they have room again.
+        is_ahead = any(o.net_load_kw is None for n, o in offers.items() if n != self._name)
+        if is_ahead and 0 <= now_s - self._blind_s <= _LEAST_PAUSE_S:
             return
         # Shares of different estimates would not add up, and nobody would make up the rest.
         offers = {**offers, self._name: self._as_now(offers[self._name])}

@@ -91,6 +91,14 @@ def test_pv_just_under_its_cap_is_cut_to_a_lowered_limit_in_one_move(waiting_s):
     assert bus.meter_kw[-1] == pytest.approx(-3, abs=0.1)
 
 
+def test_when_the_meter_comes_back_the_first_to_hear_it_takes_only_its_share():
+    bus = Bus([Device(battery(9)) for _ in range(3)], seed=1)
+    bus.is_silent = True
+    bus.run(10, 6)
+    bus.is_silent = False
+    assert min(bus.run(10, 6)) == pytest.approx(0) and bus.powers_kw[-1] == pytest.approx([2] * 3)
+
+
 def test_the_cheapest_gives_first_and_equals_share_by_their_room():
     prices_and_sizes = [(0.1, 2), (0.3, 9), (0.3, 3)]
     bus = Bus([Device(battery(kw), {"marginal_price": price}) for price, kw in prices_and_sizes])

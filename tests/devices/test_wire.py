@@ -25,6 +25,10 @@ def test_gateways_that_share_only_a_broker_share_one_error(mosquitto):
         given_kw = sum(each.readings["power_kw"] for each in drivers.values())
         tap.send("devices/grid/telemetry", {"time": time.time(), "power_kw": load_kw - given_kw})
 
+    def has_both_in_view(name):
+        last = tap.seen[f"devices/{name}/offer"][-1:]
+        return last and last[0]["heard"] == 2 and "net_load_kw" in last[0]
+
     def powers_kw():
         return [each.readings["power_kw"] for each in drivers.values()]
 
@@ -46,7 +50,7 @@ def test_gateways_that_share_only_a_broker_share_one_error(mosquitto):
             tap.send(
                 f"devices/{name}/setpoint", {"id": "a", "issued": now_s, "schedule": [entry]}, True
             )
-        wait_until(lambda: all(len(tap.seen[f"devices/{n}/offer"]) > 1 for n in drivers), "offers")
+        wait_until(lambda: all(map(has_both_in_view, drivers)), "offers")
         load_kw = 9
         wait_until(lambda: powers_kw() == approx([6, 3]), "the shares")
         assert max(drivers["left"].applied) == approx(6) and min(drivers["right"].applied) == 0
