@@ -13,6 +13,7 @@ BENCHMARKS = (
     "buildings",
     "community",
     "fallback",
+    "field",
     "growth",
     "market",
     "message_rate",

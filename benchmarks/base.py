@@ -31,7 +31,7 @@ class Figure:
         spread = f"{_shown(low)}–{_shown(high)} ({count})" if count > 1 else "one run"
         target = ""
         if self.at_most is not None:
-            target = f"≤ {self.at_most:g}{', **missed**' if median > self.at_most else ''}"
+            target = f"≤ {self.at_most:,.8g}{', **missed**' if median > self.at_most else ''}"
         if self.at_least is not None:
             target = f"≥ {self.at_least:g}{', **missed**' if median < self.at_least else ''}"
         return f"| {self.name} | {f'{_shown(median)} {self.unit}'.strip()} | {spread} | {target} |"

@@ -43,6 +43,7 @@ class Balancer:
             self.offer, self._share_kw, self._net_load = None, None, NetLoad()
             gateway.act(now_s)
             return
+        command = self.meter.budget.applied(command, now_s)
         own = self._as_now(make_offer(gateway.kind, command, self.meter.limits_kw))
         peers = {n: each for n, each in offers.items() if each and each.bus == own.bus}
         self._choose(command, peers | {self._name: own}, now_s)
@@ -98,6 +99,8 @@ class Balancer:
             if o.net_load_kw is not None and o.heard == len(offers)
         )
         *_, net_load_kw = min(known)
+        if command.interval_s:
+            offers = _under_one_ceiling(offers)
         wanted_kw = self._after_other_stores(share(offers, net_load_kw), offers, meter)
         if (heard := len(offers) / (command.followers or 1)) < 1:
             # One that makes no offers corrects the same error, so take a part and wait for it.
@@ -132,3 +135,18 @@ class Balancer:
             if name != self._name and is_opposed and is_stopping:
                 return 0.0
         return wanted_kw
+
+
+def _under_one_ceiling(offers: Mapping[str, Offer]) -> dict[str, Offer]:
+    """Each reckons the budget from its own readings. The least difference would upset the order."""
+    ceiling_kw = min(
+        (o.ceiling_kw for o in offers.values() if o.ceiling_kw is not None), default=None
+    )
+    if ceiling_kw is None:
+        return dict(offers)
+    return {
+        name: offer.model_copy(
+            update={"ceiling_kw": ceiling_kw, "target_kw": min(offer.target_kw, ceiling_kw)}
+        )
+        for name, offer in offers.items()
+    }

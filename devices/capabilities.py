@@ -6,6 +6,7 @@ The rest of the product asks for these, and never for a kind.
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol, runtime_checkable
 
+from devices.demand_charges import DemandCharge
 from devices.fields import Carrier
 from devices.profiles import Profile
 
@@ -20,8 +21,10 @@ class HasTariff(Protocol):
     export_price: Profile
     import_limit_kw: Profile | None
     export_limit_kw: Profile | None
-    peak_price_per_kw: float
-    expected_peak_kw: float
+    demand_charges: tuple[DemandCharge, ...]
+    charges: tuple[DemandCharge, ...]
+    """Those, after the short form if there is one."""
+    expected_peak_kw: float | None
 
 
 @runtime_checkable
@@ -41,9 +44,13 @@ class StoresEnergy(Protocol):
     minimum_kwh: float
     highest_kwh: float
     initial_kwh: float | None
+    starting_kwh: float
     charge_efficiency: float
     discharge_efficiency: float
     decay_per_hour: float
+    charge_kw: float
+    end_kwh: float | None
+    end_price: float | None
 
 
 @runtime_checkable
@@ -65,7 +72,7 @@ class FollowsMeter(Protocol):
 class BurnsFuel(Protocol):
     fuel_reading: str
     fuel_efficiency: float
-    """Its `power_kw` for each kW of fuel."""
+    """Its `power_kw` for each kW of fuel. Infinite for a converter that takes none."""
     fuel_price: Profile
     fuel_kwh_per_unit: float
     fuel_markup: float
@@ -89,6 +96,7 @@ class UsesWeather(Protocol):
     """It gives what its `resource` offers, or less."""
 
     resource: str
+    available_kw: Profile | None
     capacity_kw: float
     curtailable: bool
 

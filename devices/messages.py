@@ -81,6 +81,12 @@ class Command(Message):
     """In `follow`: the upper end of the band."""
     ceiling_kw: Value | None = None
     """In `follow`: leave the band rather than let the meter rise above this."""
+    interval_s: float | None = Field(default=None, ge=60, le=DAY_S)
+    """In `follow`: `ceiling_kw` is for the meter's mean over each interval of this length."""
+    interval_from: Instant | None = None
+    """The start of one such interval. The full hour of UTC if absent."""
+    limit_kw: Value | None = None
+    """With `interval_s`: what the meter must not pass at any moment."""
     floor_kw: Value | None = None
     """In `follow`: leave the band rather than let the meter fall below this."""
     marginal_price: Value | None = None

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from devices.cadence import Cadence
+from devices.energy_budget import EnergyBudget
 from devices.kinds.base import LARGEST_POWER_KW, Reading, plausible
 from devices.merit_order import clip
 
@@ -29,6 +30,7 @@ class Meter:
     def __init__(self) -> None:
         self.limits_kw: dict[str, float] = {}
         """Each holds until another is reported."""
+        self.budget = EnergyBudget()
         self._latest: Measurement | None = None
         self._stamps_s: dict[str, float] = {}
         self._cadence = Cadence()
@@ -59,3 +61,4 @@ class Meter:
         if gap_s:
             self._cadence.add(gap_s)
         self._latest = Measurement(end_s - min(gap_s, _OLDEST_S), end_s, power_kw)
+        self.budget.add(*self._latest)

@@ -13,10 +13,14 @@ from devices.fields import Identifier, Number, Section, TimeOfDay, minute_of_day
 SLOT_MINUTES = 5
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+DayType = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holidays"]
+DAY_TYPES: tuple[DayType, ...] = (*WEEKDAYS, "holidays")
+_DAY_GROUPS = {"weekdays": WEEKDAYS[:5], "weekends": WEEKDAYS[5:], "holiday": ("holidays",)}
 _MONTHS = tuple(range(1, 13))
 
 Quantity = Literal["power", "price", "temperature", "wind", "irradiance", "illuminance", "other"]
 _QUANTITY_BY_SUFFIX: dict[str, Quantity] = {
+    "price_per_kw": "other",
     "_kw": "power",
     "_price": "price",
     "_c": "temperature",
@@ -46,17 +50,19 @@ class DayRule(Section):
 
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = _MONTHS
     """Months in which the rule holds, 1 to 12."""
-    days: tuple[Weekday, ...] = WEEKDAYS
-    """Days on which the rule holds: a list, `weekdays` or `weekends`."""
+    days: tuple[DayType, ...] = WEEKDAYS
+    """Days on which the rule holds: `weekdays`, `weekends`, `holidays`, or a list. A holiday that
+    no rule names counts as a Sunday."""
     hours: tuple[tuple[TimeOfDay, Number], ...] = Field(min_length=1)
     """Each value holds from its time to the next; the last one runs on past midnight."""
 
     @field_validator("days", mode="before")
     @classmethod
     def _expand_days(cls, value: Any) -> Any:
-        if not isinstance(value, str):
+        names = [value] if isinstance(value, str) else value
+        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
             return value
-        return {"weekdays": WEEKDAYS[:5], "weekends": WEEKDAYS[5:]}.get(value, [value])
+        return [day for name in names for day in _DAY_GROUPS.get(name, [name])]
 
     @field_validator("hours", mode="before")
     @classmethod
@@ -119,14 +125,14 @@ class Profile(Section):
     def _check_cover(self) -> Self:
         if self.series is None and not self.plus:
             raise ValueError("give a number, a timetable or the name of a series")
-        covered: set[tuple[int, Weekday]] = set()
+        covered: set[tuple[int, DayType]] = set()
         for number, rule in enumerate(self.plus, 1):
             if covered.issuperset(days := list(product(rule.months, rule.days))):
                 raise ValueError(
                     f"rule {number} never holds, since the first that fits does; move it up"
                 )
             covered.update(days)
-        if self.plus and len(covered) < len(_MONTHS) * len(WEEKDAYS):
+        if self.plus and not covered.issuperset(product(_MONTHS, WEEKDAYS)):
             raise ValueError("the rules leave days out; end with one that has only `hours`")
         return self
 

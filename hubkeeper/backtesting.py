@@ -2,11 +2,13 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
+from controller.site.tariff_notes import tariff_notes
 from controller.solver.progress import Progress
 from devices.errors import InputError
 from devices.fields import FilePath
@@ -105,21 +107,34 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
     made_up = [name for name in site.series_quantities if name not in world.replayed]
     if made_up:
         warnings.append(f"These series were made up from their typical days: {', '.join(made_up)}.")
+    warnings += [*world.notes, *(f"{note}." for note in tariff_notes(site))]
     if result.fallbacks:
         warnings.append(f"{result.fallbacks} plans failed, and a fallback stood in.")
     kinds = Counter(f"{violation.subject}: {violation.what}" for violation in violations)
     warnings += [f"{what} (in {count} steps)." for what, count in kinds.items()]
-    return {
-        "from": site.timeline.local_iso(result.start_s),
-        "to": site.timeline.local_iso(result.end_s),
-        "steps": result.steps,
-        "cost": result.costs,
-        "currency": site.currency,
-        "captured": result.captured,
-        "violations": len(violations),
-        "yardstick_violations": {
-            name: len(result.courses[name].violations) for name in ("rule", "idle")
-        },
-        "warnings": warnings,
-        "remarks": [],
-    } | result.additions
+    return (
+        {
+            "from": site.timeline.local_iso(result.start_s),
+            "to": site.timeline.local_iso(result.end_s),
+            "steps": result.steps,
+            "cost": result.costs,
+            "currency": site.currency,
+            "captured": result.captured,
+            "violations": len(violations),
+            "yardstick_violations": {
+                name: len(result.courses[name].violations) for name in ("rule", "idle")
+            },
+            "stored_kwh": result.stored_kwh,
+            "warnings": warnings,
+        }
+        | result.additions
+        | {"remarks": [*_stored(result), *result.additions.get("remarks", ())]}
+    )
+
+
+def _stored(result: Backtest) -> Iterator[str]:
+    """In a short run, what is left in the stores can be worth more than the saving."""
+    for store, start_kwh in result.stored_kwh["start"].items():
+        ends = ((run, each) for run, each in result.stored_kwh.items() if run != "start")
+        levels = ", ".join(f"{each[store]:z.1f} ({run})" for run, each in ends)
+        yield f"{store} went from {start_kwh:z.1f} kWh to {levels}; no cost counts that."

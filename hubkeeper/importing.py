@@ -46,7 +46,7 @@ def import_file(
     file = read_series_file(path, Request(wanted, form))
     if file.scenarios:
         file.notes.append("The result is the mean of the file's scenarios.")
-    for name, dimension, _ in wanted:
+    for name, dimension, *_ in wanted:
         if dimension == "other" and file.found[name].dimension == "energy":
             file.notes.append(
                 f"{name} is in kWh. A site takes mean power: for that, use {name}_kw."

@@ -1,5 +1,6 @@
 """One plan, outside the service."""
 
+import math
 import tempfile
 import time
 from contextlib import closing
@@ -17,10 +18,12 @@ from controller.history.memory import last_snapshot
 from controller.history.restore import restore_observations
 from controller.history.store import History
 from controller.model.assets import make_assets
+from controller.model.peaks.outlook import peak_outlooks
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
+from controller.site.tariff_notes import tariff_notes
 from controller.solver.lazy_binaries import within_gap
 from controller.solver.lp_file import write_lp
 from controller.strategies.planners import make_solver
@@ -52,6 +55,7 @@ def plan(
     scenario = None if extreme is None else read_extreme(problem, extreme)
     result = CheckedSolver(make_solver(site)).plan(replace(problem, keeps_program=bool(model_path)))
     described = with_curtailment(describe_plan(result, site, warnings), problem, result, scenario)
+    described |= _describe_peaks(result, problem, described["remarks"])
     if model_path:
         described |= _write_model(model_path, result, site, described["warnings"])
     if page_path:
@@ -59,6 +63,21 @@ def plan(
 
         write_report(page_path, plan_page(result, problem, described))
     return described
+
+
+def _describe_peaks(result: Plan, problem: Problem, remarks: list[str]) -> dict[str, Any]:
+    charges, remarks = [], list(remarks)
+    for each in peak_outlooks(result, problem):
+        levels_kw = [None if math.isinf(kw) else round(kw, 6) for kw in each.defended_kw.tolist()]
+        charge = {"connection": each.meter, "peak_kw": each.so_far_kw, "defended_kw": levels_kw}
+        charges.append(charge | {"reserve_kwh": each.reserve_kwh.round(6).tolist()})
+        if (level_kw := next((kw for kw in levels_kw if kw is not None), None)) is not None:
+            remarks.append(
+                f"The peak of {each.meter} this {each.charge.period} is {each.so_far_kw:.1f} kW so "
+                f"far. The import is held to {level_kw:.1f} kW, with a reserve of up to "
+                f"{each.reserve_kwh.max():.1f} kWh."
+            )
+    return {"demand_charges": charges, "remarks": remarks} if charges else {}
 
 
 def _write_model(path: Path, result: Plan, site: Site, warnings: list[str]) -> dict[str, Any]:
@@ -107,6 +126,7 @@ def pose_problem(
     problem = Problem(site, horizon, scenarios, states, notes=state.notes)
     for stage in make_stages(site):
         problem = stage.single_plan(problem, observations)
+    warnings += [*told.notes, *(f"{note}." for note in tariff_notes(site))]
     return problem, warnings + [alarm.message for alarm in estimate_alarms(forecast, problem)]
 
 

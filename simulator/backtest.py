@@ -13,6 +13,7 @@ from controller.site.model import Site
 from controller.solver.arrays import Floats
 from controller.solver.progress import Progress
 from controller.solver.workers import begin_aside
+from devices.capabilities import StoresEnergy
 from simulator.baselines import Baselines, Run, measure_baselines, play
 from simulator.closed_loop import ClosedLoop, Controller
 from simulator.step_means import StepMeans
@@ -29,6 +30,8 @@ class Backtest:
     steps: int
     costs: dict[str, float]
     """By `controller`, `rule`, `idle` and `foresight`."""
+    stored_kwh: dict[str, dict[str, float]]
+    """By those and `start`: what each store holds."""
     courses: dict[str, Run]
     """By `controller`, `rule` and `idle`."""
     fallbacks: int
@@ -71,9 +74,14 @@ def run_backtest(
     baselines = _awaited(aside, progress) or measure_baselines(world, start_s, end_s, progress)
     courses |= baselines.courses
     costs = {name: course.running_costs[-1] for name, course in courses.items()}
-    costs["foresight"] = baselines.foresight_cost
+    costs["foresight"] = baselines.foresight.cost
+    stored_kwh = {name: course.stored_kwh for name, course in courses.items()}
+    stored_kwh["foresight"] = baselines.foresight.stored_kwh
+    stored_kwh["start"] = {
+        n: each.starting_kwh for n, each in site.devices_of(StoresEnergy).items()
+    }
     return Backtest(
-        start_s, end_s, steps, costs, courses, controller.fallbacks, additions, readings
+        start_s, end_s, steps, costs, stored_kwh, courses, controller.fallbacks, additions, readings
     )
 
 

@@ -1,9 +1,12 @@
 """How the simulated followers balance their meters: second by second, or as that would end."""
 
+import math
 from collections.abc import Mapping
 
 from controller.site.model import Site
 from devices.balancer import Balancer
+from devices.capabilities import IsCommitted
+from devices.energy_budget import EnergyBudget
 from devices.fields import Carrier
 from devices.gateway import Gateway
 from devices.merit_order import share
@@ -17,7 +20,7 @@ from simulator.plant.sensors import LaggingDriver, SimulatedDriver
 
 # Chillers draw heat and power, and heat pumps power, so each carrier settles before its sources.
 _SETTLING_ORDER: tuple[Carrier, ...] = ("cooling", "heat", "electricity")
-_PASSES = 6
+_PASSES = 10
 _SETTLED_KW = 0.02
 _UNPRICED = 1e6
 
@@ -78,12 +81,29 @@ class SettledBalancing(_Balancing):
 
     def prepare(self) -> None:
         self._offers: dict[str, tuple[Command, Mapping[str, float], Offer]] = {}
+        self._budgets = {bus: EnergyBudget() for bus in self._meters}
+        self._measured_s = math.inf
+        kinds = {name: each.kind for name, each in self._gateways.items()}
+        self._by_products = {
+            name: [(p.bus, p.gain / kind.meter_port().gain) for p in kind.ports()[1:] if p.gain > 0]
+            for name, kind in kinds.items()
+            if len(kind.supplies()) > 1 and not isinstance(kind, IsCommitted)
+        }
+
+    def measure(self, now_s: float) -> None:
+        for bus, meter in self._meters.items() if self._measured_s < now_s else ():
+            if not self._faults.silences_meter(meter):
+                power_kw = self._plant.devices[meter].reading("power_kw")
+                self._budgets[bus].add(self._measured_s, now_s, power_kw)
+        self._measured_s = now_s
 
     def drive(self, now_s: float) -> None:
         offers: dict[Bus, dict[str, Offer]] = {bus: {} for bus in _SETTLING_ORDER}
         for name, gateway in self._gateways.items():
             command, bus = gateway.command_at(now_s), self._buses[name]
             if command and command.mode == "follow" and not self._is_blind(bus):
+                if budget := self._budgets.get(bus):
+                    command = budget.applied(command, now_s)
                 offers[bus][name] = self._offer(name, command)
             else:
                 gateway.act(now_s)
@@ -91,8 +111,22 @@ class SettledBalancing(_Balancing):
         # A CHP that follows an island's power upsets the heat, which had settled before it.
         for _ in range(_PASSES):
             left_kw = {bus: self._settle(bus, each, now_s) for bus, each in followed.items()}
-            if all(abs(self._plant.meter_kw(b) - kw) < _SETTLED_KW for b, kw in left_kw.items()):
+            is_settled = all(
+                abs(self._plant.meter_kw(bus) - kw) < _SETTLED_KW for bus, kw in left_kw.items()
+            )
+            if is_settled and not any(map(self._unload, followed.values())):
                 return
+
+    def _unload(self, offers: dict[str, Offer]) -> bool:
+        """A converter's high-limit thermostat: it backs off while nothing takes its by-product."""
+        for name in offers.keys() & self._by_products.keys():
+            for bus, per_kw in self._by_products[name]:
+                surplus_kw, given_kw = -self._plant.meter_kw(bus), self._given_kw(name)
+                if min(surplus_kw, given_kw) > _SETTLED_KW and not self._connection(bus):
+                    most_kw = max(given_kw - surplus_kw / per_kw, 0.0)
+                    offers[name] = offers[name].within(0.0, most_kw)
+                    return True
+        return False
 
     def _connection(self, bus: Bus) -> GridPhysics | None:
         grid = self._plant.devices.get(self._meters.get(bus, ""))

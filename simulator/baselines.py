@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from controller.solver.progress import Progress
+from devices.capabilities import StoresEnergy
 from simulator.closed_loop import ClosedLoop, Rules
-from simulator.foresight import foresight_cost
+from simulator.foresight import Foresight, foresight
 from simulator.plant.hub import Violation
 from simulator.world import World
 
@@ -14,13 +15,15 @@ class Run:
     running_costs: list[float]
     """The cost so far at the end of each step."""
     violations: list[Violation]
+    stored_kwh: dict[str, float]
+    """What each store holds at the end."""
 
 
 @dataclass(frozen=True)
 class Baselines:
     courses: dict[str, Run]
     """By `rule` and `idle`."""
-    foresight_cost: float
+    foresight: Foresight
 
 
 def play(name: str, loop: ClosedLoop, end_s: float, progress: Progress) -> Run:
@@ -29,7 +32,11 @@ def play(name: str, loop: ClosedLoop, end_s: float, progress: Progress) -> Run:
     for _ in loop.run(end_s):
         costs.append(plant.cost)
         progress(name, len(costs), steps)
-    return Run(costs, plant.violations)
+    stores = loop.site.devices_of(StoresEnergy).items()
+    stored_kwh = {
+        n: plant.devices[n].reading("state_of_charge") * s.capacity_kwh for n, s in stores
+    }
+    return Run(costs, plant.violations, stored_kwh)
 
 
 def measure_baselines(
@@ -40,6 +47,6 @@ def measure_baselines(
         for name, policy in (("rule", Rules(world.site)), ("idle", None))
     }
     progress("foresight", 0, 1)
-    cost = foresight_cost(world, start_s, end_s)
+    best = foresight(world, start_s, end_s)
     progress("foresight", 1, 1)
-    return Baselines(courses, cost)
+    return Baselines(courses, best)

@@ -59,6 +59,7 @@ def twin_of(site: Site, levels_kwh: Mapping[str, float]) -> Site:
     return Site(
         id=site.id,
         timezone=site.timezone,
+        holidays=site.holidays,
         horizon=site.horizon,
         series=site.series,
         devices=devices,
@@ -114,15 +115,14 @@ class RuleTwin:
     def _metered_cost(self, readings: Readings, conditions: Conditions) -> float:
         """Each device's own prices on its metered power, with the peak charge."""
         timeline, plant, before = self._site.timeline, self._metered, self._metered.cost
-        tick = Tick(timeline.start_of(self.step), timeline.step_s / HOUR_S)
+        tick = Tick(timeline.start_of(self.step), timeline.step_s / HOUR_S, timeline.zone)
         for name, values in readings.items():
             device = plant.devices[name]
             device.told = {"power_kw": values["power_kw"]}
             device.begin(tick, conditions.get(name, {}))
             device.readings.update(values)
             plant.cost += device.finish(dict.fromkeys(CARRIERS, 1.0))
-        month = int(timeline.local_months(tick.start_s))
-        plant.close_step(tick.start_s, month, float(timeline.month_share(month)))
+        plant.close_step(tick.start_s)
         plant.violations.clear()
         return plant.cost - before
 

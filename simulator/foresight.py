@@ -1,30 +1,39 @@
 """Perfect foresight: the least that a period could have cost, had all of it been known."""
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.forecast.scenarios import Scenarios
 from controller.model.assets import make_assets
 from controller.model.problem import Problem
-from controller.model.readout import read_plan
-from controller.solver.extensive_form import extensive_form
-from controller.solver.quadratic_terms import solve_relaxed
+from controller.site.timeline import Timeline
 from controller.strategies.dispatch import compile_site
+from controller.strategies.foresight import plan_with_foresight
 from controller.strategies.pricing.book import for_prices
 from controller.strategies.pricing.planner import PricingPlanner
 from controller.strategies.pricing.rules import settings_of
 from controller.strategies.pricing.schedule import states_after
 from controller.strategies.pricing.upper_bound import plan_with_full_information
-from devices.capabilities import Commits
-from devices.errors import HubkeeperError
+from devices.capabilities import Commits, StoresEnergy
+from devices.instants import MINUTE_S
 from simulator.world import World
 
 
-def foresight_cost(world: World, start_s: float, end_s: float) -> float:
-    """One convex program at nameplate values, with on/off relaxed and the end levels free."""
+class Foresight(NamedTuple):
+    cost: float
+    stored_kwh: dict[str, float]
+    """What each store holds at the end."""
+
+
+def foresight(world: World, start_s: float, end_s: float) -> Foresight:
+    """One program at nameplate values, with on/off relaxed and the end levels free."""
     site = world.site
+    if site.strategy != "pricing" and (part_s := site.shortest_interval_s) < site.timeline.step_s:
+        # The plant is metered in parts of a step, and so is this.
+        timeline = Timeline(site.timezone, part_s // MINUTE_S, site.holidays)
+        site = site.model_copy(update={"timeline": timeline})
     horizon = site.timeline.horizon(start_s, end_s)
     truth = {
         name: world.means(name, horizon.starts_s, site.timeline.step_s)[None]
@@ -33,16 +42,15 @@ def foresight_cost(world: World, start_s: float, end_s: float) -> float:
     states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
     problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, perfect_foresight=True)
     if site.strategy == "pricing":
-        return retail_foresight_cost(problem)
-    template = compile_site(site, len(horizon))
-    form = extensive_form(template, problem)
-    solution = solve_relaxed(form.program, math.inf)
-    if solution is None:
-        raise HubkeeperError("the solver found no solution with perfect foresight")
-    return read_plan(problem, form, solution).expected_cost
+        return retail_foresight(problem)
+    plan = plan_with_foresight(compile_site(site, len(horizon)), problem)
+    stores = site.devices_of(StoresEnergy)
+    return Foresight(
+        plan.expected_cost, {n: float(plan.schedule[n]["level_kwh"][-1]) for n in stores}
+    )
 
 
-def retail_foresight_cost(period: Problem) -> float:
+def retail_foresight(period: Problem) -> Foresight:
     """Day by day, since caps and daily minimums hold for a day. Costs are net of revenue."""
     settings = settings_of(period.site)
     site = period.site.model_copy(update={"pricing": settings.model_copy(update={"resale": True})})
@@ -60,4 +68,4 @@ def retail_foresight_cost(period: Problem) -> float:
         cost -= plan.bound / (risk.expected_weight + risk.risk_weight)
         ends = states_after(plan, day, len(day.horizon))
         states, start_s = {name: state | ends[name] for name, state in states.items()}, end_s
-    return cost
+    return Foresight(cost, {n: states[n]["level_kwh"] for n in site.devices_of(StoresEnergy)})

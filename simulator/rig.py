@@ -34,8 +34,9 @@ class Rig:
         in_steps = settings.ideal and not by_minute
         self.now_s = start_s
         by_second = settings.tick_s == 1
-        self.tick_s: int = site.timeline.step_s if in_steps else 1 if by_second else MINUTE_S
-        self.report_s = site.timeline.step_s if in_steps else settings.report_minutes * MINUTE_S
+        metered_s = site.shortest_interval_s
+        self.tick_s: int = metered_s if in_steps else 1 if by_second else MINUTE_S
+        self.report_s = metered_s if in_steps else settings.report_minutes * MINUTE_S
         if by_second:
             self.report_s = round(site.connections.report_s)
         self.plant = Plant(site.devices, settings.ideal, real)
@@ -76,10 +77,7 @@ class Rig:
         self.faults.advance(self.now_s)
         step = timeline.step_of(start_s)
         if timeline.step_of(self.now_s) != step:
-            month = int(timeline.local_months(start_s))
-            self.plant.close_step(
-                timeline.start_of(step), month, float(timeline.month_share(month))
-            )
+            self.plant.close_step(timeline.start_of(step))
 
     def _warm_up(self) -> None:
         """Give the gateways a first reading, from the moment before the start."""
@@ -93,7 +91,7 @@ class Rig:
             gateway.sample(elapsed_s)
 
     def _operate(self, start_s: float) -> None:
-        tick = Tick(start_s, self.tick_s / HOUR_S)
+        tick = Tick(start_s, self.tick_s / HOUR_S, self._site.timeline.zone)
         for name, driver in () if self.faults.is_empty else self._drivers.items():
             self.faults.strike(self.plant, name, driver)
         self.plant.begin(tick, self._world.conditions(start_s, self.tick_s))

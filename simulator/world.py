@@ -1,6 +1,6 @@
 """What truly happens outside the plant: series files replayed, and made-up values elsewhere."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,9 +22,12 @@ class World:
         site: Site,
         replayed: Mapping[str, Samples],
         scenarios: Mapping[str, list[Samples]] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         self.site = site
         self.replayed = replayed
+        self.notes = notes
+        """On the files that are replayed."""
         self.scenarios = dict(scenarios or {})
         """Those that files give. What happens is their mean."""
         self._block: tuple[float, int, list[tuple[str, str, list[float]]]] = (0.0, 0, [])

@@ -52,6 +52,8 @@ NAMEPLATES = {
         }
     },
     "chp": {"electric_efficiency": 0.4},
+    "converter": {"gives": {"heat": 1.4, "cooling": 1}, "takes": {"electricity": 0.4, "fuel": 0.1}}
+    | {"fuel_price": 0.04},
     "customer": {"usual_kw": 8, "discomfort": 0.2, "flexibility": 0.3},
     "flexible_load": {"daily_kwh": 24},
     "generator": {"minimum_kw": 2, "start_cost": 0.1},

@@ -41,7 +41,7 @@ def settle(ledger: Ledger) -> Settlement:
     settings, connection = owners.settings, site.connection("electricity")
     assert connection, "the site's checks demand one"
     infer_silent_meters(ledger)
-    flows, tariff = community_flows(ledger, owners), Tariff.of(connection[1], ledger)
+    flows, tariff = community_flows(ledger, owners), Tariff.of(connection[0], ledger)
     billed_kw = flows.billed_kw(owners.shares)
     game = tariff.with_cut(settings.operator.price_cut).game(billed_kw, owners.shares)
     result = split(game, settings.rule, settings.shapley_orderings, site.uncertainty.seed)
@@ -96,6 +96,8 @@ def _remarks(
     yield stability(excess, owners.members, ledger.site.currency)
     if not tariff.is_convex:
         yield "At times export paid more than import cost, so no rule is sure to be stable."
+    if any(charge.tiers for *_, charge in ledger.site.demand_charges):
+        yield "The demand charge has tiers, so no rule is sure to be stable."
     for carrier in (each for each in CARRIERS[1:] if each not in owners.settings.operator.fees()):
         nets_kwh = flows.nets_kw[carrier][:-1] @ ledger.steps.hours
         cause = f"since community.operator has no {carrier}_price"

@@ -47,9 +47,9 @@ class RunningCosts:
 def running_costs(ledger: Ledger, devices: Iterable[str]) -> RunningCosts:
     costs, having = RunningCosts(), ledger.site.devices_of
     for name in devices:
-        if grid := having(HasTariff).get(name):
+        if name in having(HasTariff):
             costs.connections += float(
-                Tariff.of(grid, ledger).cost(ledger.reading(name, "power_kw"))
+                Tariff.of(name, ledger).cost(ledger.reading(name, "power_kw"))
             )
         if burner := having(BurnsFuel).get(name):
             fuel = _fuel(ledger, name, burner)

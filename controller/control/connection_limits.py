@@ -1,8 +1,10 @@
-"""Puts the connections' limits into the commands, whichever fallback those came from."""
+"""Puts the connections' limits and peaks into the commands, whichever fallback those came from."""
 
 import math
 from collections.abc import Mapping
 
+from controller.model.peaks.outlook import PeakOutlook, peak_outlooks
+from controller.model.plan import Plan
 from controller.model.problem import WAYS, Problem
 from controller.site.model import Site
 from devices.capabilities import HasTariff, IsCommitted
@@ -13,6 +15,31 @@ from devices.ports import Bus
 
 Schedules = dict[str, list[Command]]
 """For each device, a command for each of the first steps."""
+
+
+def under_peaks(schedules: Schedules, plan: Plan, problem: Problem) -> Schedules:
+    """The lowest level is kept as a mean over its metering interval, and any other at all times."""
+    site, held = problem.site, dict(schedules)
+    for meter in {name for name, *_ in site.demand_charges}.difference(problem.outages):
+        bus, outlooks = site.devices[meter].meter_port().bus, peak_outlooks(plan, problem, meter)
+        for name, commands in schedules.items():
+            if site.devices[name].takes_power and site.devices[name].meter_port().bus == bus:
+                held[name] = [_under(c, t, outlooks, problem) for t, c in enumerate(commands)]
+    return held
+
+
+def _under(command: Command, t: int, outlooks: list[PeakOutlook], problem: Problem) -> Command:
+    site, counting = problem.site, (each for each in outlooks if math.isfinite(each.defended_kw[t]))
+    if command.mode != "follow" or not (ranked := sorted(counting, key=lambda o: o.defended_kw[t])):
+        return command
+    start_s, interval_s = float(problem.horizon.starts_s[t]), site.interval_s(ranked[0].charge)
+    update = {
+        "ceiling_kw": float(ranked[0].defended_kw[t]),
+        "interval_s": float(interval_s),
+        "interval_from": start_s - float(site.timeline.local_s(start_s)) % interval_s,
+        "limit_kw": float(ranked[1].defended_kw[t]) if ranked[1:] else None,
+    }
+    return command.model_copy(update=update)
 
 
 def within_limits(schedules: Schedules, problem: Problem) -> Schedules:
@@ -64,10 +91,14 @@ def _limits_kw(problem: Problem, name: str, way: str) -> list[float]:
 def _following(
     command: Command, safe_kw: float, import_kw: float, export_kw: float
 ) -> dict[str, float | None]:
-    ceiling_kw = import_kw if command.ceiling_kw is None else min(import_kw, command.ceiling_kw)
+    def within_limit(power_kw: float | None) -> float | None:
+        lower_kw = import_kw if power_kw is None else min(import_kw, power_kw)
+        return lower_kw if math.isfinite(lower_kw) else None
+
     return {
-        "ceiling_kw": ceiling_kw if math.isfinite(ceiling_kw) else None,
-        "floor_kw": 0.0 - export_kw if math.isfinite(export_kw) else None,
+        "ceiling_kw": within_limit(command.ceiling_kw),
+        "limit_kw": within_limit(command.limit_kw) if command.interval_s else None,
+        "floor_kw": 0.0 - export_kw if math.isfinite(export_kw) else command.floor_kw,
         "blind_kw": None if safe_kw == command.power_kw else safe_kw,
     }
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimation.demand import part_reading
 from controller.estimation.plausibility import StoreWatch, possible_readings, refusal
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.series.track import Track
@@ -22,7 +23,7 @@ from devices.messages import Message, Telemetry
 HISTORY_DAYS = 42
 MESSAGE_DAYS = 3
 _MESSAGES_PER_TOPIC = 1000
-_METER_DAYS = 3
+METER_DAYS = 3
 _USUAL_INTERVAL_S = 60.0
 _LEAST_PATIENCE_S = 30.0
 _LEAP_SHARE = 0.05
@@ -94,6 +95,10 @@ class Observations:
             for series, readings in measured.items()
         }
         self._long_tracks = {key for keys in self._meters.values() for key in keys}
+        self._parts_s: dict[tuple[str, str], set[int]] = {}
+        for name, _, charge in site.demand_charges:
+            if (interval_s := site.interval_s(charge)) < site.timeline.step_s:
+                self._parts_s.setdefault((name, "power_kw"), set()).add(interval_s)
 
     def screen(self, device: str, telemetry: Telemetry) -> Screened:
         """Keep the readings that are numbers within the device's range."""
@@ -197,7 +202,7 @@ class Observations:
     def add_share(self, share: StepShare) -> None:
         key, timeline = (share.device, share.reading), self.site.timeline
         if key not in self._tracks:
-            days = HISTORY_DAYS + 2 if key in self._long_tracks else _METER_DAYS
+            days = HISTORY_DAYS + 2 if key in self._long_tracks else METER_DAYS
             self._tracks[key] = Track(days * timeline.steps_per_day)
         self._tracks[key].add(timeline.step_of(share.start_s), share.value, share.seconds)
 
@@ -328,12 +333,16 @@ class Observations:
     def _spread(
         self, device: str, reading: str, value: float, start_s: float, end_s: float
     ) -> list[StepShare]:
+        """Over the steps, and over their parts where a demand charge is metered in those."""
         timeline, shares = self.site.timeline, []
-        step_start_s = timeline.start_of(timeline.step_of(start_s))
-        while step_start_s < end_s:
-            seconds = min(end_s, step_start_s + timeline.step_s) - max(start_s, step_start_s)
-            shares.append(StepShare(device, reading, step_start_s, value, seconds))
-            step_start_s += timeline.step_s
+        for part_s in (timeline.step_s, *self._parts_s.get((device, reading), ())):
+            from_s = start_s - (start_s - timeline.start_of(0)) % part_s
+            for first_s in range(round(from_s), math.ceil(end_s), part_s):
+                step_s, name = timeline.start_of(timeline.step_of(first_s)), reading
+                if part_s < timeline.step_s:
+                    name = part_reading(first_s - step_s, part_s)
+                seconds = min(end_s, first_s + part_s) - max(start_s, first_s)
+                shares.append(StepShare(device, name, step_s, value, seconds))
         return shares
 
 

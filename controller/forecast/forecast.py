@@ -1,12 +1,13 @@
 """The forecast of every series over a horizon."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.estimation.observations import HISTORY_DAYS, Observations
 from controller.forecast.profile import PastDays, forecast_with_errors
+from controller.forecast.tail import tail_after
 from controller.forecast.typical import typical_values
 from controller.site.model import Site
 from controller.site.timeline import Horizon
@@ -28,6 +29,11 @@ class Forecast:
     Zero where the value is known now, and NaN where the outcome is not."""
     lowest: Floats
     """(series,): no scenario goes below this."""
+    surprises: Floats
+    """(series, past step): how far each step missed the forecast made at its start, at the scale
+    that misses have at this time of day. Zero where that is not known."""
+    tail: "Forecast | None" = None
+    """Of the days after the horizon. Its values are by step, and its horizon is in blocks."""
 
     def of(self, name: str) -> Floats:
         return np.asarray(self.values[self.names.index(name)])
@@ -35,19 +41,35 @@ class Forecast:
 
 def make_forecast(site: Site, observations: Observations, horizon: Horizon) -> Forecast:
     """It uses finished steps and what is known ahead, and nothing else."""
-    names, steps = list(site.series_quantities), len(horizon)
+    if (blocks := tail_after(site, horizon)) is None:
+        return _forecast(site, observations, horizon)
+    whole = site.timeline.horizon(float(horizon.starts_s[0]), float(blocks.ends_s[-1]))
+    forecast = _forecast(site, observations, whole)
+
+    def part(of: Horizon, steps: slice) -> Forecast:
+        values, known = forecast.values[:, steps], forecast.known[:, steps]
+        errors = forecast.past_errors[..., steps]
+        return replace(forecast, horizon=of, values=values, known=known, past_errors=errors)
+
+    tail = part(blocks, slice(len(horizon), None))
+    return replace(part(horizon, slice(len(horizon))), tail=tail)
+
+
+def _forecast(site: Site, observations: Observations, horizon: Horizon) -> Forecast:
+    names, steps, per_day = list(site.series_quantities), len(horizon), site.timeline.steps_per_day
     now_step = horizon.first_step
     given = [observations.ahead(name, now_step, now_step + steps) for name in names]
     values = np.array(given).reshape(len(names), steps)
     known = ~np.isnan(values)
     errors = np.zeros((len(names), HISTORY_DAYS, steps))
+    surprises = np.zeros((len(names), HISTORY_DAYS * per_day - 1))
     lowest = np.array([PLAUSIBLE_RANGE[site.series_quantities[name]][0] for name in names], float)
     if len(rows := np.flatnonzero(~known.all(axis=1))):
         past = past_days(site, observations, [names[row] for row in rows], horizon)
-        estimates, misses = forecast_with_errors(past, steps)
+        estimates, misses, surprises[rows] = forecast_with_errors(past, values[rows])
         values[rows] = np.where(known[rows], values[rows], estimates.clip(min=lowest[rows, None]))
         errors[rows] = np.where(known[rows, None, :], 0.0, misses)
-    return Forecast(horizon, names, values, known, errors, lowest)
+    return Forecast(horizon, names, values, known, errors, lowest, surprises * ~known[:, :1])
 
 
 def past_days(
@@ -81,8 +103,7 @@ def past_values(
 
 def _follows_people(site: Site, name: str) -> bool:
     """Whether it keeps to the clock and the week, rather than to the sun."""
-    is_weather = site.series_quantities[name] not in ("power", "price", "other")
-    return not is_weather and name not in site.solar_series
+    return name not in site.weather_series
 
 
 def _steps_by_day(site: Site, horizon: Horizon, days_ahead: int) -> Integers:

@@ -33,21 +33,41 @@ class PastDays:
     """(series,): people keep weeks, the weather does not."""
 
 
-def forecast_with_errors(past: PastDays, steps: int) -> tuple[Floats, Floats]:
-    """The forecast (series, step), and its errors on past days (series, day, step; NaN unknown)."""
-    series, days, per_day = past.values.shape
+def forecast_with_errors(past: PastDays, told: Floats) -> tuple[Floats, Floats, Floats]:
+    """The forecast (series, step), its errors on past days (series, day, step; NaN unknown), and
+    those of one step ahead (series, past step). `told` is what is known ahead, or NaN."""
+    (series, days, per_day), steps = past.values.shape, told.shape[1]
     usual = _usual_days(past)
     misses = past.values - usual[:, :days, 0]
     scale = _scale(misses, past.typical)
     standard = (misses / scale[:, None, :]).clip(-4, 4)
     lead = np.arange(1, steps + 1)
-    carry = _persistence(standard, per_day)[:, None] ** lead * scale[:, (lead - 1) % per_day]
+    persistence, scales = _persistence(standard, per_day)[:, None], scale[:, (lead - 1) % per_day]
+    carry = persistence**lead * scales
     latest = np.zeros((series, days + 1, 1))
     latest[:, 1:, 0] = zero_if_unknown(standard[:, :, -1])
     forecasts = usual.reshape(series, days + 1, -1)[:, :, :steps] + latest * carry[:, None, :]
     flat = np.hstack([past.values.reshape(series, -1), np.full((series, steps), np.nan)])
     outcomes = flat.take(np.arange(days)[:, None] * per_day + np.arange(steps), axis=1)
-    return forecasts[:, days], outcomes - forecasts[:, :days]
+    in_turn = (misses / scale[:, None, :]).reshape(series, -1)
+    surprises = zero_if_unknown(in_turn[:, 1:] - persistence * in_turn[:, :-1]) * scale[:, :1]
+    forecast = forecasts[:, days].copy()
+    for row in np.flatnonzero(~np.isnan(told[:, 0])):
+        usual_ahead = usual[row, days].ravel()[:steps]
+        level = _lasting_level((told[row] - usual_ahead) / scales[row], standard[row])
+        forecast[row] = usual_ahead + level * scales[row]
+    return forecast, outcomes - forecasts[:, :days], surprises
+
+
+def _lasting_level(told_misses: Floats, past_misses: Floats) -> Floats:
+    """A dear day is followed by dear ones, so the last published day's miss fades as such misses
+    have faded before. The past ones are (day, step)."""
+    known, per_day = np.flatnonzero(~np.isnan(told_misses)), past_misses.shape[1]
+    last_day = np.append(zero_if_unknown(past_misses[-1]), told_misses[known])[-per_day:]
+    means = zero_if_unknown(past_misses).mean(axis=1)
+    kept = np.clip(means[1:] @ means[:-1] / (means[:-1] @ means[:-1] + 1.0), 0.0, 0.95)
+    days_after = (np.arange(len(told_misses)) - known[-1]).clip(min=0) / per_day
+    return np.asarray(last_day.mean() * kept ** (days_after + 0.5))
 
 
 def _usual_days(past: PastDays) -> Floats:

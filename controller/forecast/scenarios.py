@@ -1,11 +1,13 @@
 """Scenarios: the futures that a plan is made over."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from controller.forecast.forecast import Forecast
+from controller.site.timeline import Horizon
 from controller.solver.arrays import Floats
+from devices.ports import Bus
 
 
 @dataclass(frozen=True)
@@ -15,9 +17,19 @@ class Scenarios:
     probabilities: Floats
     forecast: dict[str, Floats] = field(default_factory=dict)
     """Each series by step, before any error."""
+    tail: "tuple[Horizon, Scenarios] | None" = None
+    """How each goes on after the horizon, if the plan is to look further."""
+    surges_kwh: dict[Bus, float] = field(default_factory=dict)
+    """What a bus may need beyond any of them within a few hours, where that can raise a peak."""
 
     def __len__(self) -> int:
         return len(self.probabilities)
+
+    def mixed(self, weights: Floats) -> "Scenarios":
+        """One scenario: the weighted sum of these."""
+        values = {name: weights[None] @ rows for name, rows in self.values.items()}
+        tail = self.tail and (self.tail[0], self.tail[1].mixed(weights))
+        return Scenarios(values, np.ones(1), tail=tail, surges_kwh=self.surges_kwh)
 
     def central(self) -> "Scenarios":
         """The forecast alone; for a series that has none, the scenarios' mean."""
@@ -29,7 +41,8 @@ class Scenarios:
 
 
 def certain(forecast: Forecast) -> Scenarios:
-    return scenarios_of(forecast, forecast.values[:, None])
+    tail = (forecast.tail.horizon, certain(forecast.tail)) if forecast.tail else None
+    return replace(scenarios_of(forecast, forecast.values[:, None]), tail=tail)
 
 
 def scenarios_of(

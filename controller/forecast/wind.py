@@ -18,7 +18,7 @@ def speeds_for_mean_power(site: Site, scenarios: Scenarios) -> dict[str, Floats]
     speeds_m_s = {}
     for turbine in reversed(site.devices_of(Wind).values()):
         speed, rise_m_s = turbine.speed_m_s, turbine.rated_m_s - turbine.cut_in_m_s
-        if speed.series and speed.scale and not speed.plus and len(scenarios) > 1:
+        if speed and speed.series and speed.scale and not speed.plus and len(scenarios) > 1:
             powers_kw = wind_power_kw(turbine, speed.scale * scenarios.values[speed.series])
             share = (scenarios.probabilities @ powers_kw / turbine.capacity_kw).clip(0, 1)
             speeds_m_s[speed.series] = (turbine.cut_in_m_s + share * rise_m_s) / speed.scale

@@ -73,7 +73,9 @@ def outlook_records(decision: Decision) -> Iterator[Record]:
 def _setpoint_record(device: str, setpoint: Setpoint, shadow: bool) -> Record:
     """The first entry as fields to chart, and the whole message as text."""
     first = setpoint.schedule[0]
-    unused = {"start", "until", "settings"} | ({"power_kw"} if first.settings else set())
+    unused = {"start", "until", "settings", "interval_from"} | (
+        {"power_kw"} if first.settings else set()
+    )
     fields = first.model_dump(exclude_none=True, exclude=unused) | (first.settings or {})
     fields |= {"id": setpoint.id, "shadow": float(shadow), "message": setpoint.encode().decode()}
     return Record("setpoint", {"device": device}, setpoint.issued, fields)

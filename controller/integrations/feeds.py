@@ -1,11 +1,12 @@
 """Series that are fetched over HTTP."""
 
 import json
+import logging
 import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from string import Template
 from urllib.parse import quote, urlsplit
 
@@ -22,6 +23,8 @@ from controller.site.model import Site
 from controller.site.services import secret
 from devices.errors import HubkeeperError
 from devices.instants import DAY_S
+
+_log = logging.getLogger(__name__)
 
 _LARGEST_REPLY_BYTES = 8_000_000
 
@@ -101,11 +104,19 @@ def _read(
     is_bearer = token and "token" not in template.get_identifiers()
     try:
         content = _download(url, query, token if is_bearer else "", settings.timeout_s)
-        return read_series(content, "the reply", request).columns
+        file = read_series(content, "the reply", request)
     except HubkeeperError as error:
         if token and token in str(error):  # Some servers quote the request in their reply.
             raise FeedError(str(error).replace(token, "***")) from None
         raise
+    for note in file.notes:
+        _warn_once(urlsplit(url).hostname, note.replace(token, "***") if token else note)
+    return file.columns
+
+
+@lru_cache(maxsize=256)
+def _warn_once(host: str | None, note: str) -> None:
+    _log.warning("%s: %s", host, note)
 
 
 def _download(url: str, query: Mapping[str, str], bearer: str, timeout_s: float) -> bytes:

@@ -32,11 +32,21 @@ Indexed = Any
 
 
 class HubModel(Formulation):
-    def __init__(self, steps: int) -> None:
+    def __init__(self, steps: int, step_hours: float = 1.0) -> None:
         super().__init__(steps)
+        self.step_hours = step_hours
+        """The length of a whole step."""
+        self.before: HubModel | None = None
+        """The model at whose end this one begins."""
+        self.tail: HubModel | None = None
+        self.is_replay = False
         self.flows: dict[Bus, dict[str, list[Expression]]] = defaultdict(dict)
         """What each device puts into each bus, in kW."""
         self.shared_parameters: dict[str, Variable] = {}
+
+    @property
+    def parts(self) -> list["HubModel"]:
+        return [self, self.tail] if self.tail else [self]
 
 
 class Equations:

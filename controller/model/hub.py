@@ -1,25 +1,43 @@
 """The model of a whole site: its assets, joined by one balance for each bus."""
 
+from controller.forecast.tail import BLOCK_HOURS
 from controller.model.assets import make_assets
+from controller.model.coarse import append_tail, formulate_coarse
 from controller.model.equations import Equations, HubModel, per_kwh
 from controller.model.linearisation import Nonlinear
+from controller.model.peaks.equations import formulate_demand_charges
 from controller.site.model import Site
 from controller.solver.formulation import total, variables_in
+from devices.instants import HOUR_S
 from devices.ports import Bus
 
 
-def formulate_hub(site: Site, steps: int) -> HubModel:
-    model = HubModel(steps)
+def formulate_hub(site: Site, steps: int, tail_blocks: int = 0) -> HubModel:
+    model = HubModel(steps, site.timeline.step_s / HOUR_S)
     assets = sorted(make_assets(site).values(), key=lambda asset: asset.wraps_others)
     for asset in assets:
         asset.formulate(equations := Equations(model, asset.name))
         asset.connect(equations)
+    if tail_blocks:
+        tail = HubModel(tail_blocks, BLOCK_HOURS)
+        tail.before = model
+        formulate_coarse(tail, assets, site.buses)
+        append_tail(model, tail)
     for asset in assets:
         asset.couple(Equations(model, asset.name))
+    formulate_demand_charges(model, site)
     for bus in site.buses:
         _balance(Equations(model, balance_owner(bus)), bus)
     for device, committed in site.solving.committed.items():
         (_commit if committed else _release)(model, device)
+    return model
+
+
+def formulate_replay(site: Site, hours: int) -> HubModel:
+    model = HubModel(hours)
+    model.is_replay = True
+    formulate_coarse(model, list(make_assets(site).values()), site.buses)
+    formulate_demand_charges(model, site)
     return model
 
 

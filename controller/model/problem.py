@@ -15,6 +15,7 @@ from controller.site.timetables import least_in_steps, profile_values
 from controller.solver.arrays import Floats, Integers, median
 from controller.solver.formulation import Stochastics
 from devices.capabilities import BurnsFuel, HasTariff
+from devices.demand_charges import DemandCharge
 from devices.ports import Bus
 from devices.profiles import Profile, quantity_of
 
@@ -56,7 +57,21 @@ class Problem:
         """The same problem over some of its steps, from the same states."""
         steps = horizon.steps - self.horizon.first_step
         values = {name: rows[:, steps] for name, rows in self.scenarios.values.items()}
-        return replace(self, horizon=horizon, scenarios=replace(self.scenarios, values=values))
+        scenarios = replace(self.scenarios, values=values, tail=None)
+        return replace(self, horizon=horizon, scenarios=scenarios)
+
+    @cached_property
+    def tail(self) -> Self | None:
+        """The days after the horizon, in blocks. An outage is not taken to last so long."""
+        if self.scenarios.tail is None or self.outages or self.day_ahead:
+            return None
+        blocks, scenarios = self.scenarios.tail
+        return replace(self, horizon=blocks, scenarios=scenarios, held={})
+
+    @property
+    def is_replay(self) -> bool:
+        """Whether it goes over the site's past, to learn from it."""
+        return self.perfect_foresight and self.horizon.fine is not self.horizon
 
     def scenario(self, index: int) -> Self:
         """With one of its scenarios as if it were certain."""
@@ -67,15 +82,14 @@ class Problem:
         return self._mixed(self.scenarios.probabilities)
 
     def _mixed(self, weights: Floats) -> Self:
-        values = {name: weights[None] @ rows for name, rows in self.scenarios.values.items()}
-        return replace(self, scenarios=Scenarios(values, np.ones(1)))
+        return replace(self, scenarios=self.scenarios.mixed(weights))
 
     def values(self, profile: Profile) -> Floats:
         """A profile as (scenario, step), or as (step,) where all scenarios agree."""
         if id(profile) not in self._values:
-            series, starts_s = self.scenarios.values, self.horizon.starts_s
+            series, starts_s = self.scenarios.values, self.horizon.fine.starts_s
             values = profile_values(profile, series, self.site.timeline, starts_s)
-            self._values[id(profile)] = profile, values
+            self._values[id(profile)] = profile, self.horizon.means(values)
         return self._values[id(profile)][1]
 
     def expected(self, profile: Profile) -> Floats:
@@ -94,10 +108,10 @@ class Problem:
         profile, reported_kw = getattr(self.site.devices[name], key), self.states[name].get(key)
         if profile is None:
             return None if reported_kw is None else np.full(len(self.horizon), reported_kw)
-        limits_kw = least_in_steps(profile.plus, self.site.timeline, self.horizon.starts_s)
+        limits_kw = least_in_steps(profile.plus, self.site.timeline, self.horizon.fine.starts_s)
         if profile.series:
             limits_kw = limits_kw + profile.scale * self.scenarios.values[profile.series]
-        return limits_kw.clip(0, reported_kw)
+        return self.horizon.means(limits_kw.clip(0, reported_kw))
 
     def expected_limit_kw(self, name: str, way: str) -> Floats:
         """Infinite if there is none."""
@@ -161,6 +175,10 @@ class Problem:
     @cached_property
     def penalty_price(self) -> float:
         """What a kWh of unmet demand counts as: more than any real cost could be."""
-        peak_prices = [grid.peak_price_per_kw for grid in self.site.devices_of(HasTariff).values()]
-        highest = max(float(self._price_sizes.max()), max(peak_prices, default=0.0) / 20)
-        return _PENALTY_PER_PRICE * highest
+        per_kw = sum(self._dearest_per_kw(charge) for *_, charge in self.site.demand_charges)
+        return _PENALTY_PER_PRICE * max(float(self._price_sizes.max()), per_kw / 20)
+
+    def _dearest_per_kw(self, charge: DemandCharge) -> float:
+        if charge.price_per_kw:
+            return float(self.values(charge.price_per_kw).max())
+        return charge.tiers[-1].price / (charge.tiers[0].up_to_kw or np.inf)

@@ -19,17 +19,20 @@ def terminal_value(problem: Problem, carrier: Carrier) -> float:
     return max(_BUYING_WEIGHT * buying + (1 - _BUYING_WEIGHT) * min(selling, buying), 0.0)
 
 
-def _buying_price(problem: Problem, carrier: Carrier) -> float:
+def _buying_price(problem: Problem, carrier: Carrier, via: tuple[Carrier, ...] = ()) -> float:
     """From the connection, or else from the cheapest device that makes the carrier."""
     site = problem.site
     if (connection := site.connection(carrier)) and highest(connection[1].import_limit_kw) > 0:
         return _median(problem, connection[1].import_price)
-    prices = []
-    for name in (name for name, each in site.devices.items() if each.supplies()[:1] == (carrier,)):
+    prices, via = [], (*via, carrier)
+    for name, kind in site.devices.items():
+        drawn = [port for port in kind.ports() if port.direction == "demand"]
+        if kind.supplies()[:1] != (carrier,) or any(port.carrier in via for port in drawn):
+            continue
+        costs = [-port.gain * _buying_price(problem, port.carrier, via) for port in drawn]
         if name in site.devices_of(BurnsFuel):
-            prices.append(median(problem.mean(problem.fuel_cost_per_kwh(name))))
-        elif drawn := [port for port in site.devices[name].ports() if port.direction == "demand"]:
-            prices.append(sum(-port.gain * _buying_price(problem, port.carrier) for port in drawn))
+            costs.append(median(problem.mean(problem.fuel_cost_per_kwh(name))))
+        prices += [sum(costs) / kind.ports()[0].gain] * bool(costs)
     return min(prices, default=problem.usual_price)
 
 

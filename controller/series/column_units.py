@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.series.ambiguity import UnreadableError, quoted
+from controller.series.currencies import CurrencyNote, foreign_currency
 from controller.series.headers import has_word, plain, split_unit
 from controller.series.selection import Wanted
 from controller.series.table import Table
@@ -36,6 +37,7 @@ class UnitFinder:
         beside = label if parse_unit(label) else ""
         in_header = split_unit(header)[1]
         stated = beside or in_header or self._unit_elsewhere(header, wanted)
+        self._note_currency(header, self.form.unit or stated, wanted)
         has_our_name = plain(header) == plain(wanted.name) and not wanted.header
         if has_our_name and not (beside or self.form.unit) and (in_header or not stated):
             # A column with the series' own name is in the series' own unit.
@@ -55,6 +57,15 @@ class UnitFinder:
             raise UnreadableError(cause, None, "unit", *_EXAMPLES.get(wanted.dimension, ("UNIT",)))
         keeps_percent = unit.dimension == "fraction" and wanted.name.endswith(("pct", "percent"))
         return Unit("other") if keeps_percent else unit
+
+    def _note_currency(self, header: str, unit: str, wanted: Wanted) -> None:
+        if wanted.currency and (foreign := foreign_currency(unit, header, wanted.currency)):
+            note = CurrencyNote(
+                f"{quoted(header)} is in {foreign}, but the site's currency is {wanted.currency}, "
+                "and nothing converts it. Give the rate wherever the series is used: "
+                f"{{series: {wanted.name}, scale: RATE}}."
+            )
+            self.notes.append(note)
 
     def _unit_elsewhere(self, header: str, wanted: Wanted) -> str:
         """In a legend, in a column of units, or in a title."""

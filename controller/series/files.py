@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.series.ambiguity import as_import, as_site_key, listed
+from controller.series.currencies import CurrencyNote
 from controller.series.reader import Request, SeriesFile, read_series_file
 from controller.series.samples import Samples
 from controller.series.selection import Wanted
@@ -26,17 +27,22 @@ class Told(NamedTuple):
 
     columns: dict[str, Samples]
     scenarios: dict[str, list[Samples]]
+    notes: list[str]
+    """Those that belong beside the results."""
 
     def take(self, file: "SeriesFile | Told") -> None:
         self.columns.update(file.columns)
         self.scenarios.update(file.scenarios)
+        self.notes.extend(note for note in file.notes if isinstance(note, CurrencyNote))
 
 
 def wanted_series(site: Site, name: str, header: str | None = None) -> Wanted:
     # The name comes first: a scaled series may drive a quantity of another kind.
     named = dimension_of(name)
+    dimension = site.series_quantities[name] if named in ("other", "energy") else named
+    has_no_rate = any(each.series == name and each.scale == 1 for each in site.profiles.values())
     return Wanted(
-        name, site.series_quantities[name] if named in ("other", "energy") else named, header
+        name, dimension, header, site.currency if has_no_rate and dimension == "price" else None
     )
 
 
@@ -73,7 +79,7 @@ def read_named_file(site: Site, path: Path) -> Told:
         form = site.series[name].file_format()
         _, wanted = requests.setdefault(form.model_dump_json(), (form, []))
         wanted.append(wanted_series(site, name, site.series[name].column and column))
-    told = Told({}, {})
+    told = Told({}, {}, [])
     for form, wanted in requests.values():
         file = read_series_file(path, Request(wanted, form, site.timeline.zone, as_site_key))
         for name, *_ in wanted:
@@ -88,7 +94,7 @@ def read_named_file(site: Site, path: Path) -> Told:
 
 
 def read_named_files(site: Site) -> Told:
-    told = Told({}, {})
+    told = Told({}, {}, [])
     for path in named_files(site):
         told.take(read_named_file(site, path))
     return told

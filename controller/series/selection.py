@@ -25,6 +25,8 @@ class Wanted(NamedTuple):
     dimension: Dimension = "other"
     header: str | None = None
     """A header or a unique part of one. If None, the column of the series' name, if any."""
+    currency: str | None = None
+    """That in which the site will take its values as they are."""
 
 
 def find_column(table: Table, wanted: Wanted) -> int | None:

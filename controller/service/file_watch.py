@@ -15,7 +15,7 @@ class FileWatch:
 
     def changed_series(self) -> Told:
         """A file that cannot be read is noted in `troubles`, and its old values stand."""
-        changed = Told({}, {})
+        changed = Told({}, {}, [])
         for path, before in self._stamps.items():
             self._stamps[path] = _stamp(path)
             if self._stamps[path] != before:

@@ -70,6 +70,9 @@ def _override(root: dict[str, Any], dotted_key: str, value: Any) -> KeyPath:
         if node.get(key) is None:
             node[key] = {}
         node = node[key]
+        if isinstance(node, list) and len(parts) > 1 and parts[0] in map(str, range(len(node))):
+            path.append(parts[0])
+            node, parts = node[int(parts[0])], parts[1:]
         if not isinstance(node, dict):
             raise InputError(f"--set {dotted_key}: {'.'.join(path)} has no keys; set it whole")
     if value is not None:

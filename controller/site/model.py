@@ -10,13 +10,15 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_
 from controller.site.community import CommunitySettings
 from controller.site.connections import ConnectionSettings
 from controller.site.control import ControlSettings, HorizonSettings, SolvingSettings
+from controller.site.holidays import check_holidays
 from controller.site.pricing import PricingSettings
 from controller.site.series import SeriesSettings, named_zone
 from controller.site.services import HistorySettings, InfluxSettings, MqttSettings, WebSettings
 from controller.site.simulation import SimulationSettings
 from controller.site.timeline import Horizon, Timeline
 from controller.site.uncertainty import UncertaintySettings
-from devices.capabilities import Buys, HasDemand, HasTariff
+from devices.capabilities import Buys, HasDemand, HasTariff, UsesWeather
+from devices.demand_charges import DemandCharge
 from devices.fields import CARRIERS, Identifier, Line, Section
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds import parse_kind
@@ -50,6 +52,9 @@ class Site(Section):
     """An IANA name such as `Europe/Berlin`. Timetables and days follow it."""
     currency: Line = Field(default="EUR", min_length=1, max_length=8)
     """The unit of all money. It is only a label."""
+    holidays: Annotated[tuple[str, ...], BeforeValidator(check_holidays)] = ()
+    """A country or region such as `DE-HE`, or a list that adds the site's own closed days:
+    `2026-05-15`, `"12-24"` for every year, or `"12-27 to 01-02"`. They count as Sundays."""
     location: Location | None = None
     """Where the site is."""
     strategy: Literal["dispatch", "cooperative", "pricing"] = "dispatch"
@@ -109,7 +114,7 @@ class Site(Section):
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline(self.timezone, self.horizon.step_minutes)
+        return Timeline(self.timezone, self.horizon.step_minutes, self.holidays)
 
     @property
     def replan_s(self) -> float:
@@ -210,11 +215,34 @@ class Site(Section):
         return measured
 
     @cached_property
+    def weather_series(self) -> set[str]:
+        """Those that keep to no clock and no week."""
+        offered = (source.available_kw for source in self.devices_of(UsesWeather).values())
+        human = ("power", "price", "other")
+        names = {name for name, each in self.series_quantities.items() if each not in human}
+        return names | {profile.series for profile in offered if profile and profile.series}
+
+    @cached_property
+    def demand_charges(self) -> list[tuple[str, int, DemandCharge]]:
+        """Each with its connection, and its place among that one's."""
+        grids = self.devices_of(HasTariff).items()
+        return [(name, *each) for name, grid in grids for each in enumerate(grid.charges)]
+
+    def interval_s(self, charge: DemandCharge) -> int:
+        return (charge.interval_minutes or self.horizon.step_minutes) * MINUTE_S
+
+    @property
+    def shortest_interval_s(self) -> int:
+        """The longest time that fits into the step and into every metering interval."""
+        intervals_s = (self.interval_s(charge) for *_, charge in self.demand_charges)
+        return math.gcd(self.timeline.step_s, *intervals_s)
+
+    @cached_property
     def solar_series(self) -> dict[str, Kind | None]:
         """The series that follow the sun, each with its PV array if it is one's output."""
         sunny = (n for n, q in self.series_quantities.items() if q in ("irradiance", "illuminance"))
         solar: dict[str, Kind | None] = dict.fromkeys(sunny)
-        for path, profile in reversed(self.profiles.items()):
-            if path[0] == "devices" and path[-1] == "available_kw" and profile.series:
-                solar[profile.series] = self.devices[path[1]]
+        for name, source in reversed(self.devices_of(UsesWeather).items()):
+            if source.resource == "sun" and source.available_kw and source.available_kw.series:
+                solar[source.available_kw.series] = self.devices[name]
         return solar

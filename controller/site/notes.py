@@ -4,12 +4,14 @@ import os
 from collections.abc import Iterator
 
 from controller.site.model import Site
+from controller.site.tariff_notes import tariff_notes
 
 
 def find_notes(site: Site) -> Iterator[str]:
     for name in site.series:
         if name not in site.series_quantities:
             yield f"nothing uses the series {name}"
+    yield from tariff_notes(site)
     connections = site.connections
     services = (site.mqtt, site.influxdb, site.web, connections.weather)
     for section in filter(None, (*services, *connections.feeds.values())):

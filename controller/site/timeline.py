@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.site.holidays import holidays_of
 from controller.solver.arrays import Flags, Floats, Integers
 from devices.errors import InputError
 from devices.fields import minute_of_day
@@ -58,11 +59,37 @@ class Horizon:
     def steps(self) -> Integers:
         return np.arange(self.first_step, self.first_step + len(self))
 
+    @property
+    def fine(self) -> "Horizon":
+        """In the site's own steps."""
+        return self
+
+    def means(self, values: Floats) -> Floats:
+        """From values by the steps of `fine`, which come last."""
+        return values
+
+
+@dataclass(frozen=True)
+class Blocks(Horizon):
+    """A horizon whose steps each join several of the site's."""
+
+    joined: Horizon
+    firsts: Integers
+
+    @property
+    def fine(self) -> Horizon:
+        return self.joined
+
+    def means(self, values: Floats) -> Floats:
+        counts = np.diff(self.firsts, append=len(self.joined))
+        return np.asarray(np.add.reduceat(values, self.firsts, axis=-1) / counts)
+
 
 class Timeline:
     """Steps are numbered from 1970, and begin on the site's local hour."""
 
-    def __init__(self, timezone: str, step_minutes: int) -> None:
+    def __init__(self, timezone: str, step_minutes: int, holidays: tuple[str, ...] = ()) -> None:
+        self._holidays = holidays
         self.zone = ZoneInfo(timezone)
         self.step_s = step_minutes * MINUTE_S
         self.steps_per_day = DAY_S // self.step_s
@@ -87,6 +114,15 @@ class Timeline:
         starts_s[0] = min(start_s, ends_s[0] - 1)
         return Horizon(first, starts_s, ends_s)
 
+    def blocks(self, start_s: float, count: int, hours: int) -> Blocks:
+        """They end on the local clock's multiples of `hours`, so the first may be shorter."""
+        steps = self.horizon(start_s, start_s + (count + 1) * hours * HOUR_S)
+        times_s = self.local_s(steps.starts_s) if hours > 1 else steps.starts_s - self._origin_s
+        edges = np.flatnonzero(np.diff(times_s // (hours * HOUR_S), prepend=np.nan))[: count + 1]
+        edges_s = steps.edges_s[edges]
+        joined = self.horizon(edges_s[0], edges_s[-1])
+        return Blocks(steps.first_step, edges_s[:-1], edges_s[1:], joined, edges[:-1])
+
     def offsets_s(self, times_s: ArrayLike) -> Floats:
         times = np.asarray(times_s, dtype=float)
         blocks = int(times.min() // _BLOCK_S), int(times.max() // _BLOCK_S)
@@ -105,16 +141,18 @@ class Timeline:
         days = self.local_days(times_s).astype("datetime64[D]")
         return days.astype("datetime64[M]").astype(np.int64)
 
-    def month_share(self, months: ArrayLike) -> Floats:
-        """One step as a share of each of these months."""
-        first = np.asarray(months).astype("datetime64[M]")
-        edges_s = np.array([first, first + 1]).astype("datetime64[s]").astype(float)
-        start_s, end_s = edges_s - self.offsets_s(edges_s - self.offsets_s(edges_s))
-        return np.asarray(self.step_s / (end_s - start_s))
-
     def weekdays(self, times_s: ArrayLike) -> Integers:
-        """0 is Monday."""
-        return (self.local_days(times_s) + 3) % 7
+        """0 is Monday. A holiday counts as a Sunday."""
+        return np.where(self.is_holiday(times_s), 6, (self.local_days(times_s) + 3) % 7)
+
+    def is_holiday(self, times_s: ArrayLike) -> Flags:
+        if not self._holidays:
+            return np.zeros(np.shape(times_s), dtype=bool)
+        days = self.local_days(times_s)
+        years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]")).astype(int) + 1970
+        return np.isin(
+            days, [d for year in years.tolist() for d in holidays_of(self._holidays, year)]
+        )
 
     def is_weekend(self, times_s: ArrayLike) -> Flags:
         return self.weekdays(times_s) >= 5

@@ -9,7 +9,7 @@ from controller.site.timeline import Timeline
 from controller.solver.arrays import Floats, Integers
 from devices.fields import minute_of_day
 from devices.instants import DAY_S, MINUTE_S
-from devices.profiles import SLOT_MINUTES, WEEKDAYS, DayRule, Profile
+from devices.profiles import DAY_TYPES, SLOT_MINUTES, DayRule, Profile
 
 _SLOT_S = SLOT_MINUTES * MINUTE_S
 _SLOTS_PER_DAY = DAY_S // _SLOT_S
@@ -17,9 +17,9 @@ _SLOTS_PER_DAY = DAY_S // _SLOT_S
 
 @lru_cache(maxsize=256)
 def _table(rules: tuple[DayRule, ...], span_s: int) -> Floats:
-    """Means over `span_s`, by month, weekday and span of the day."""
+    """Means over `span_s`, by month, type of day and span of the day."""
     slots = max(span_s // _SLOT_S, 1)
-    table = np.zeros((12, 7, _SLOTS_PER_DAY // slots))
+    table = np.full((12, len(DAY_TYPES), _SLOTS_PER_DAY // slots), np.nan)
     for rule in reversed(rules):
         day = np.full(_SLOTS_PER_DAY, rule.hours[-1][1])
         for time_of_day, value in rule.hours:
@@ -27,7 +27,8 @@ def _table(rules: tuple[DayRule, ...], span_s: int) -> Floats:
         spans = day.reshape(-1, slots)
         means = np.where(np.ptp(spans, axis=1) == 0, spans[:, 0], spans.mean(axis=1))
         months = [month - 1 for month in rule.months]
-        table[np.ix_(months, [WEEKDAYS.index(name) for name in rule.days])] = means
+        table[np.ix_(months, [DAY_TYPES.index(name) for name in rule.days])] = means
+    table[:, -1] = np.where(np.isnan(table[:, -1]), table[:, -2], table[:, -1])
     return table
 
 
@@ -48,7 +49,8 @@ def _places(timeline: Timeline, packed_s: bytes, span_s: int) -> tuple[Integers,
     """Kept, since in one step every timetable of a site is read at the same times."""
     times_s = np.frombuffer(packed_s)
     spans = (timeline.local_s(times_s) % DAY_S // max(span_s, _SLOT_S)).astype(np.int64)
-    return timeline.local_months(times_s) % 12, timeline.weekdays(times_s), spans
+    days = timeline.weekdays(times_s) + timeline.is_holiday(times_s)
+    return timeline.local_months(times_s) % 12, days, spans
 
 
 def least_in_steps(rules: tuple[DayRule, ...], timeline: Timeline, starts_s: Floats) -> Floats:

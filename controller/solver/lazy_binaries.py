@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.solver.arrays import Flags, Floats
 from controller.solver.builder import Builder
+from controller.solver.concave_pairs import with_sides_chosen
 from controller.solver.highs import Basis, Solution, solve_integer
 from controller.solver.program import ZERO, Program
 from controller.solver.quadratic_terms import first_tangents, solve_relaxed, tangents_near, undercut
@@ -28,6 +29,7 @@ def solve_program(
     the relaxation, from which the next program of this shape can start. It is no worse than a
     solution that is `known` already."""
     started = time.monotonic()
+    program = with_sides_chosen(program, deadline, basis)
     relaxed = solve_relaxed(program, deadline, basis)
     if relaxed is None and known:
         return known
@@ -40,7 +42,7 @@ def solve_program(
     best = _better(_rounded(program, relaxed, deadline), known)
     bound = max(relaxed.bound, known.bound) if known else relaxed.bound
     # The last solution must still be settled before the deadline, and HiGHS stops late.
-    stop = deadline - 1.5 * (time.monotonic() - started) - 0.08 * (deadline - started)
+    stop = started + 0.92 * (deadline - started) - 1.5 * (time.monotonic() - started)
     switched = program.clashes(relaxed.values)
     if not program.integer.any():
         switched = _with_their_groups(program, switched)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.solver.concave_pairs import with_sides_chosen
 from controller.solver.extensive_form import ExtensiveForm
 from controller.solver.formulation import Key
 from controller.solver.highs import Solution, solve_integer, solve_linear, write_program
@@ -27,7 +28,11 @@ def write_lp(
 
     So that any solver can read it, squares become tangents, some of which touch at the solution.
     """
-    program, values, pairs = form.program, solution.values, solution.switched
+    program, values, pairs = (
+        with_sides_chosen(form.program, deadline),
+        solution.values,
+        solution.switched,
+    )
     pairs = np.ones(len(program.exclusive), dtype=bool) if pairs is None else pairs
     linear = program.with_rows(first_tangents(program), tangents_near(program, values))
     linear, factor = with_switches(linear, pairs), weight / form.scale

@@ -37,7 +37,8 @@ class Planner:
         return replace(plan, seconds=time.monotonic() - started)
 
     def _solve(self, deadline: float, problem: Problem) -> Plan:
-        form = extensive_form(self._template(len(problem.horizon)), problem)
+        tail_blocks = len(problem.tail.horizon) if problem.tail else 0
+        form = extensive_form(self._template(len(problem.horizon), tail_blocks), problem)
         return read_plan(problem, form, self._solution(form, deadline))
 
     def _solution(self, form: ExtensiveForm, deadline: float) -> Solution:
@@ -58,5 +59,5 @@ class Planner:
 
 
 @uncollected()
-def compile_site(site: Site, steps: int) -> Template:
-    return Template(formulate_hub(site, steps))
+def compile_site(site: Site, steps: int, tail_blocks: int = 0) -> Template:
+    return Template(formulate_hub(site, steps, tail_blocks))

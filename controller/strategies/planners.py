@@ -5,6 +5,7 @@ from collections.abc import Callable
 from controller.site.model import Site
 from controller.strategies.cooperative.planner import CooperativePlanner
 from controller.strategies.dispatch import Planner
+from controller.strategies.foresight import WithReplays
 from controller.strategies.pricing.planner import PricingPlanner
 from controller.strategies.stage import Solver
 
@@ -16,4 +17,4 @@ PLANNERS: dict[str, Callable[[Site], Solver]] = {
 
 
 def make_solver(site: Site) -> Solver:
-    return PLANNERS[site.strategy](site)
+    return WithReplays(site, PLANNERS[site.strategy](site))

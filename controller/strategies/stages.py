@@ -4,10 +4,17 @@ from controller.site.model import Site
 from controller.strategies.bidding.stage import BiddingStage
 from controller.strategies.cooperative.stage import CommunityStage
 from controller.strategies.jobs.stage import JobsStage
+from controller.strategies.peak_needs import PeakNeedsStage
 from controller.strategies.pricing.stage import PricingStage
 from controller.strategies.stage import Stage
 
-STAGES: tuple[type[Stage], ...] = (BiddingStage, CommunityStage, JobsStage, PricingStage)
+STAGES: tuple[type[Stage], ...] = (
+    PeakNeedsStage,
+    BiddingStage,
+    CommunityStage,
+    JobsStage,
+    PricingStage,
+)
 
 
 def make_stages(site: Site) -> list[Stage]:

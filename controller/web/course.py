@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.estimation.observations import Observations
+from controller.model.assets.meter import meter_outlook
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.model import Site
@@ -28,6 +29,8 @@ class Course:
     """By carrier and `import`, `export` or `day-ahead`."""
     marginal_prices: dict[Bus, Floats] = field(default_factory=dict)
     probabilities: Floats = field(default_factory=lambda: np.ones(1))
+    defended_kw: dict[Bus, Floats] = field(default_factory=dict)
+    """Under a demand charge. NaN outside its window."""
 
 
 def planned_course(plan: Plan, problem: Problem) -> Course:
@@ -36,7 +39,10 @@ def planned_course(plan: Plan, problem: Problem) -> Course:
         carrier: np.where(is_penalty(prices, problem), np.nan, prices)
         for carrier, prices in plan.marginal_prices.items()
     }
-    return Course(plan.horizon.steps, plan.outcomes, tariffs, values, plan.probabilities)
+    meters = {bus: meter_outlook(plan, problem, bus) for bus in problem.site.buses}
+    levels_kw = {bus: np.array(each.peak_kw, float) for bus, each in meters.items() if each}
+    levels_kw = {bus: kw for bus, kw in levels_kw.items() if np.isfinite(kw).any()}
+    return Course(plan.horizon.steps, plan.outcomes, tariffs, values, plan.probabilities, levels_kw)
 
 
 def is_penalty(prices: Floats | float, problem: Problem) -> Flags:

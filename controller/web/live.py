@@ -25,6 +25,7 @@ from controller.web.course import (
 )
 from controller.web.device_rows import Heard, device_row
 from controller.web.flow_diagram import flow_diagram
+from controller.web.peaks import peak_tiles
 from controller.web.plan_page import plan_cost_tile
 from controller.web.render import live_html
 from controller.web.retail import Tariffs, published_tariffs, tariff_charts
@@ -183,3 +184,4 @@ class LivePage:
             yield Tile("Saved against the rule", "–", currency, "after a fully metered step")
         if decision and (plan := decision.plan):
             yield plan_cost_tile(site, plan)
+            yield from peak_tiles(plan, decision.situation.problem)

@@ -8,6 +8,7 @@ from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.web import wording
 from controller.web.course import planned_course
+from controller.web.peaks import peak_tiles
 from controller.web.retail import bill_tables, planned_tariffs, tariff_charts
 from controller.web.site_charts import site_charts
 from controller.web.view import Page, Tile
@@ -39,6 +40,7 @@ def plan_page(plan: Plan, problem: Problem, result: Mapping[str, Any]) -> Page:
     tiles.append(
         Tile("Gap to the best plan", f"{100 * plan.gap:.2f}", "%", f"in {plan.seconds:.2f} s")
     )
+    tiles += peak_tiles(plan, problem)
     tariffs = planned_tariffs(site, plan.details, steps)
     charts = site_charts(site, None, planned_course(plan, problem))
     return Page(

@@ -63,8 +63,8 @@ def _grid(kind: capabilities.HasTariff, moment: Moment) -> str:
     )
     if power_kw > IDLE_KW and _is_at(power_kw, import_kw):
         return f"Imports up to its limit of {power(import_kw)}, at {buying}."
-    if power_kw > IDLE_KW and _is_at(power_kw, meter.ceiling_kw[0]):
-        return f"Is held to {power(meter.ceiling_kw[0] or 0)}, as more would raise the peak charge."
+    if power_kw > IDLE_KW and _is_at(power_kw, meter.peak_kw[0]):
+        return f"Is held to {power(meter.peak_kw[0] or 0)}, as more would raise the peak charge."
     if power_kw > IDLE_KW:
         return f"Supplies what the site does not make for less than {buying}."
     if power_kw < -IDLE_KW and _is_at(power_kw, export_kw):
@@ -223,9 +223,10 @@ def _two_way(kind: Kind, moment: Moment) -> str:
 def _own_cost(moment: Moment) -> float:
     """Of the fuel and the energy that it takes for a kWh of its power."""
     kind, drawn = moment.kind, (port for port in moment.kind.ports() if port.direction == "demand")
+    cost = sum(-port.gain * moment.value(port.bus) for port in drawn)
     if isinstance(kind, capabilities.BurnsFuel):
-        return float(moment.problem.mean(moment.problem.fuel_cost_per_kwh(moment.name))[0])
-    return sum(-port.gain * moment.value(port.bus) for port in drawn)
+        cost += float(moment.problem.mean(moment.problem.fuel_cost_per_kwh(moment.name))[0])
+    return cost
 
 
 Explain = Callable[[Any, Moment], str]

@@ -76,6 +76,9 @@ class _Drawing:
         for name in site.devices_of(TradesAhead) if bus == "electricity" else ():
             position = self._curve(partial(_total, [name], "position_kw"))
             chart.line("bought ahead", "var(--purple)", position.mean, "dotted")
+        if bus in self._courses[-1].defended_kw:
+            level = self._curve(lambda course: course.defended_kw.get(bus))
+            chart.line("import held to", "var(--pink)", level.mean, "dotted")
         return chart.chart(bus.capitalize(), "kW", wide=bus == "electricity")
 
     def prices(self) -> Chart:

@@ -13,6 +13,7 @@ from devices.kinds.converter import (
     Boiler,
     ElectricChiller,
     ElectricHeater,
+    GeneralConverter,
     HeatPump,
 )
 from devices.kinds.customer import Customer
@@ -33,6 +34,7 @@ KINDS: dict[str, type[Kind]] = {
     "boiler": Boiler,
     "building": Building,
     "chp": CombinedHeatAndPower,
+    "converter": GeneralConverter,
     "customer": Customer,
     "electric_chiller": ElectricChiller,
     "electric_heater": ElectricHeater,

@@ -1,38 +1,47 @@
-"""Devices that turn fuel or one carrier into heat or cooling. Their power is their output."""
+"""Devices that turn fuel or carriers into other carriers. Their power is their output."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from devices.fields import Carrier, Efficiency, Positive
+from devices.fields import Carrier, Efficiency, NonNegative, Positive
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.messages import Command
 from devices.ports import Port
-from devices.profiles import Profile
+from devices.profiles import Profile, profile_default
 
 Cop = Annotated[float, Field(strict=True, ge=0.1, le=15)]
+Ratio = Annotated[float, Field(strict=True, ge=1e-4, le=100)]
 
 
 class Converter(Kind):
     response_s = 900.0  # A burner or a compressor rests for minutes between its cycles.
-    source: ClassVar[Carrier | None]
-    """The carrier that it draws on; None for fuel."""
-    product: ClassVar[Carrier]
 
     capacity_kw: Positive
-    """The highest output of heat or cooling."""
+    """The highest output."""
+    minimum_kw: NonNegative = 0.0
+    """The lowest output at which it runs steadily. It is planned to be off, or above this."""
 
-    @property
-    @abstractmethod
-    def output_per_input(self) -> float: ...
+    @model_validator(mode="after")
+    def _check_minimum(self) -> Self:
+        if self.minimum_kw > self.capacity_kw:
+            raise ValueError("minimum_kw is above capacity_kw; lower it")
+        return self
 
     def readings(self) -> dict[str, Reading]:
-        input_kw = power_reading(2 * self.capacity_kw / self.output_per_input, required=False)
-        available_kw = Reading(0, LARGEST_POWER_KW, required=False)
-        powers = {"input_kw": input_kw, "available_kw": available_kw}
-        return {"power_kw": power_reading(self.capacity_kw)} | powers
+        others = {
+            name: power_reading(2 * self.capacity_kw * per_kw, required=False)
+            for name, per_kw in self.flows_per_kw().items()
+        }
+        others["available_kw"] = Reading(0, LARGEST_POWER_KW, required=False)
+        return {"power_kw": power_reading(self.capacity_kw)} | others
+
+    @abstractmethod
+    def flows_per_kw(self) -> dict[str, float]:
+        """By reading: its other flows, fuel among them, for each kW of `power_kw`."""
 
     def reach_kw(self, readings: Mapping[str, float]) -> tuple[float, float]:
         return 0.0, min(self.capacity_kw, readings.get("available_kw", self.capacity_kw))
@@ -43,6 +52,61 @@ class Converter(Kind):
     def safe_default(self) -> Command:
         return Command(mode="follow")
 
+
+class GeneralConverter(Converter):
+    """Gives and takes several carriers in fixed proportions, as a heat-recovery chiller does."""
+
+    fuel_reading: ClassVar[str] = "fuel_kw"
+    fuel_markup: ClassVar[float] = 1.0
+
+    kind: Literal["converter"]
+    gives: dict[Carrier, Ratio] = Field(min_length=1)
+    """By bus, for each kW of its power. It follows the demand of the first that has a 1, or else
+    of the first."""
+    takes: dict[Carrier | Literal["fuel"], Ratio] = Field(min_length=1)
+    """By bus or `fuel`, for each kW of its power."""
+    fuel_price: Profile = profile_default(0.0)
+    """Per kWh of fuel, or per unit of it if `fuel_kwh_per_unit` is given."""
+    fuel_kwh_per_unit: Positive = 1.0
+    """The fuel's heating value, such as 9.7 for gas priced by the cubic metre."""
+
+    @model_validator(mode="after")
+    def _check_flows(self) -> Self:
+        if both := sorted(self.gives.keys() & self.takes.keys()):
+            raise ValueError(f"{both[0]} is under both gives and takes; give the difference once")
+        if ("fuel" in self.takes) != ("fuel_price" in self.model_fields_set):
+            raise ValueError("`fuel` under takes and fuel_price go together; give both or neither")
+        return self
+
+    @property
+    def fuel_efficiency(self) -> float:
+        return 1 / self.takes["fuel"] if "fuel" in self.takes else math.inf
+
+    def flows_per_kw(self) -> dict[str, float]:
+        flows = {port.reading: port.per_kw for port in self.ports() if port.per_kw}
+        return flows | ({self.fuel_reading: self.takes["fuel"]} if "fuel" in self.takes else {})
+
+    def ports(self) -> tuple[Port, ...]:
+        products = sorted(self.gives.items(), key=lambda each: each[1] != 1)
+        ports = [Port(bus, "supply", f"{bus}_kw", ratio) for bus, ratio in products]
+        if products[0][1] == 1:
+            ports[0] = Port(products[0][0], "supply")
+        ports += [Port(b, "demand", f"{b}_kw", kw) for b, kw in self.takes.items() if b != "fuel"]
+        return tuple(ports)
+
+
+class _OneToOne(Converter):
+    source: ClassVar[Carrier | None]
+    """The carrier that it draws on; None for fuel."""
+    product: ClassVar[Carrier]
+
+    @property
+    @abstractmethod
+    def output_per_input(self) -> float: ...
+
+    def flows_per_kw(self) -> dict[str, float]:
+        return {"input_kw": 1 / self.output_per_input}
+
     def ports(self) -> tuple[Port, ...]:
         output = Port(self.product, "supply")
         if self.source is None:
@@ -50,7 +114,7 @@ class Converter(Kind):
         return output, Port(self.source, "demand", "input_kw", 1 / self.output_per_input)
 
 
-class _RatedByEfficiency(Converter):
+class _RatedByEfficiency(_OneToOne):
     efficiency: Efficiency
     """Heat out for each kWh in, at full load."""
 
@@ -59,7 +123,7 @@ class _RatedByEfficiency(Converter):
         return self.efficiency
 
 
-class _RatedByCop(Converter):
+class _RatedByCop(_OneToOne):
     cop: Cop
     """Output for each kWh in: the coefficient of performance."""
 

@@ -1,10 +1,12 @@
 """A connection to an outside network, and its meter."""
 
 import math
+from functools import cached_property
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
+from devices.demand_charges import DemandCharge
 from devices.fields import Carrier, NonNegative
 from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
 from devices.ports import Port
@@ -27,10 +29,19 @@ class Grid(Kind):
     """The most that may be imported. No limit if absent."""
     export_limit_kw: Profile | None = None
     """The most that may be exported; 0 forbids export. No limit if absent."""
+    demand_charges: tuple[DemandCharge, ...] = Field(default=(), max_length=8)
+    """Charges on peaks of import. All of them are paid."""
     peak_price_per_kw: NonNegative = 0.0
-    """Charged on the highest step-mean import of each local calendar month."""
-    expected_peak_kw: NonNegative = 0.0
-    """A peak that every month reaches anyway, so that no money is spent to stay below it."""
+    """Short for one more of those: on the highest step-mean import of each month."""
+    expected_peak_kw: NonNegative | None = None
+    """A peak that every period reaches anyway, so that no money is spent to stay below it. It is
+    learned from the history if absent."""
+
+    @cached_property
+    def charges(self) -> tuple[DemandCharge, ...]:
+        """With the short form first."""
+        short = [{"price_per_kw": self.peak_price_per_kw}] * bool(self.peak_price_per_kw)
+        return (*map(DemandCharge.model_validate, short), *self.demand_charges)
 
     @field_validator("import_price_rise")
     @classmethod

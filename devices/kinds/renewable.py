@@ -23,6 +23,9 @@ class Renewable(Kind):
             "available_kw": power_reading(self.capacity_kw, required=False),
         }
 
+    def measures(self) -> dict[str, tuple[str, ...]]:
+        return {"available_kw": ("available_kw", "power_kw")}
+
     def limits(self) -> dict[str, tuple[float, float]]:
         return {"power_kw": (0.0, self.capacity_kw)} if self.curtailable else {}
 
@@ -46,9 +49,6 @@ class Photovoltaic(Renewable):
     azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
     """The way they face, clockwise from north. Towards the equator if absent."""
 
-    def measures(self) -> dict[str, tuple[str, ...]]:
-        return {"available_kw": ("available_kw", "power_kw")}
-
 
 class Wind(Renewable):
     """A wind turbine, whose power rises in a straight line from cut-in to rated speed."""
@@ -56,8 +56,11 @@ class Wind(Renewable):
     resource: ClassVar[str] = "wind"
 
     kind: Literal["wind"]
-    speed_m_s: Profile
+    speed_m_s: Profile | None = None
     """The wind at hub height."""
+    available_kw: Profile | None = None
+    """In place of `speed_m_s`: what the wind offers. If this names a series, the device's readings
+    are its history."""
     cut_in_m_s: NonNegative = 3.0
     """The speed at which it starts to produce."""
     rated_m_s: Positive = 12.0
@@ -67,6 +70,8 @@ class Wind(Renewable):
 
     @model_validator(mode="after")
     def _check_speeds(self) -> Self:
+        if (self.speed_m_s is None) == (self.available_kw is None):
+            raise ValueError("give either speed_m_s or available_kw")
         if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
             raise ValueError("the speeds must rise: cut_in_m_s, rated_m_s, cut_out_m_s")
         return self
@@ -75,4 +80,4 @@ class Wind(Renewable):
         return super().readings() | {"speed_m_s": Reading(0, 100, is_mean=True, required=False)}
 
     def measures(self) -> dict[str, tuple[str, ...]]:
-        return {"speed_m_s": ("speed_m_s",)}
+        return {"speed_m_s": ("speed_m_s",)} if self.speed_m_s else super().measures()

@@ -29,6 +29,7 @@ PHYSICS: dict[str, type[Physics[Any]]] = {
     "boiler": ConverterPhysics,
     "building": BuildingPhysics,
     "chp": EnginePhysics,
+    "converter": ConverterPhysics,
     "customer": CustomerPhysics,
     "electric_chiller": ConverterPhysics,
     "electric_heater": ConverterPhysics,

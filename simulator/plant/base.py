@@ -3,6 +3,7 @@ something, and `finish`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from typing import Generic, TypeVar
 
 from devices.kinds.base import Kind
@@ -15,6 +16,8 @@ KindT = TypeVar("KindT", bound=Kind)
 class Tick:
     start_s: float
     hours: float
+    zone: tzinfo = UTC
+    """The site's clock."""
 
 
 @dataclass(frozen=True)

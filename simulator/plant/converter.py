@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 
-from devices.kinds.converter import Boiler, Converter, HeatPump
+from devices.capabilities import BurnsFuel
+from devices.kinds.converter import Converter, HeatPump
 from devices.ports import Bus
 from simulator.plant.base import Physics
 
+_CYCLING_LOSS = 0.1
 # The share of its efficiency that each loses near zero load, and its place in the usual sequence.
 _TRAITS = {
     "heat_pump": (0.12, 1),
     "electric_chiller": (0.15, 1),
+    "converter": (0.10, 1),
     "boiler": (0.08, 2),
     "absorption_chiller": (0.10, 2),
     "electric_heater": (0.0, 3),
@@ -19,14 +22,21 @@ _TRAITS = {
 class ConverterPhysics(Physics[Converter]):
     def reset(self) -> None:
         self._part_load_loss, self.reluctance = _TRAITS[self.kind.kind]
+        self._flows_per_kw = self.kind.flows_per_kw()
+        self._products = {port.reading for port in self._ports if port.direction == "supply"}
+        self._burner = self.kind if isinstance(self.kind, BurnsFuel) else None
 
     def operate(self) -> None:
+        """Below its minimum load it cycles, and gives what it is told as a mean."""
         device = self.kind
-        output_kw = self.told.get("power_kw", 0.0)
-        efficiency = device.output_per_input * self._weather_factor()
+        output_kw, efficiency = self.told.get("power_kw", 0.0), self._weather_factor()
         if not self.ideal:
             efficiency *= 1 - self._part_load_loss * (1 - output_kw / device.capacity_kw) ** 2
-        self.readings = {"power_kw": output_kw, "input_kw": output_kw / efficiency}
+        if not self.ideal and output_kw < device.minimum_kw:
+            efficiency *= 1 - _CYCLING_LOSS * (1 - output_kw / device.minimum_kw)
+        self.readings = {"power_kw": output_kw}
+        for name, per_kw in self._flows_per_kw.items():
+            self.readings[name] = per_kw * output_kw / (1 if name in self._products else efficiency)
 
     def _weather_factor(self) -> float:
         device = self.kind
@@ -37,7 +47,7 @@ class ConverterPhysics(Physics[Converter]):
         return max(1 + change if self.ideal else 1 / max(1 - change, 0.5), 0.3)
 
     def finish(self, served: Mapping[Bus, float]) -> float:
-        if not isinstance(self.kind, Boiler):
+        if (burner := self._burner) is None:
             return 0.0
-        units = self.reading("input_kw") * self.tick.hours / self.kind.fuel_kwh_per_unit
+        units = self.reading(burner.fuel_reading) * self.tick.hours / burner.fuel_kwh_per_unit
         return units * self.conditions["fuel_price"]

@@ -7,6 +7,7 @@ from devices.kinds.grid import Grid
 from devices.meter import LIMITS
 from devices.ports import Bus
 from simulator.plant.base import Physics
+from simulator.plant.demand_meter import DemandMeter
 
 _LIMIT_TOLERANCE = 0.01
 _LEAST_EXCESS_KW = 0.1
@@ -16,7 +17,12 @@ _METER_ERROR = 0.002
 class GridPhysics(Physics[Grid]):
     def reset(self) -> None:
         self._step_kwh = self._step_hours = 0.0
-        self._months: dict[int, tuple[float, float]] = {}
+        # The short form comes first, and has no profiles among the conditions.
+        first = len(self.kind.demand_charges) - len(self.kind.charges)
+        self._meters = {
+            f"demand_charges.{number}": DemandMeter(charge)
+            for number, charge in enumerate(self.kind.charges, first)
+        }
         self._limits_kw: dict[str, float] = {}
         """The highest that was in force in this step."""
         self.outage = False
@@ -40,13 +46,15 @@ class GridPhysics(Physics[Grid]):
         for key in LIMITS:
             limit_kw = min(self.conditions.get(key, math.inf), self.lowered_kw.get(key, math.inf))
             self._limits_kw[key] = max(self._limits_kw.get(key, 0.0), limit_kw)
-        return energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
+        cost = energy_kwh * self.conditions["import_price" if energy_kwh > 0 else "export_price"]
+        for key, meter in self._meters.items():
+            window = self.conditions.get(f"{key}.window", 1.0)
+            price = self.conditions.get(f"{key}.price_per_kw", self.kind.peak_price_per_kw)
+            cost += meter.add(self.tick, self.reading("power_kw"), window, max(price, 0.0))
+        return cost
 
-    def close_step(self, month: int, month_share: float, turnover_kwh: float) -> float:
-        """Check the step's mean against the limits, and return what is charged on that mean.
-
-        A part of a month bears its part of the peak charge, so that short runs compare fairly.
-        """
+    def close_step(self, turnover_kwh: float) -> float:
+        """Check the step's mean against the limits, and return what is charged on that mean."""
         mean_kw = self._step_kwh / self._step_hours if self._step_hours else 0.0
         rise = self.conditions.get("import_price_rise", 0.0) * max(mean_kw, 0.0) * self._step_kwh
         # A limit of zero can be kept only as well as the site's flows are measured.
@@ -55,7 +63,4 @@ class GridPhysics(Physics[Grid]):
         limit_kw, self._limits_kw = self._limits_kw.get(LIMITS[mean_kw <= 0], math.inf), {}
         if abs(mean_kw) > (1 + _LIMIT_TOLERANCE) * limit_kw + slack_kw:
             self.violations.add(f"{'import' if mean_kw > 0 else 'export'} over its limit")
-        peak_kw, passed = self._months.get(month, (0.0, 0.0))
-        self._months[month] = max(peak_kw, mean_kw), passed + month_share
-        added_kw = math.prod(self._months[month]) - peak_kw * passed
-        return rise + added_kw * self.kind.peak_price_per_kw
+        return rise + sum(meter.close_step() for meter in self._meters.values())

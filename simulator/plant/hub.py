@@ -87,10 +87,10 @@ class Plant:
             self._turnover_kwh[bus] += demand_kw * self._tick.hours
         self.cost += sum(device.finish(served) for device in self._simulated.values())
 
-    def close_step(self, start_s: float, month: int, month_share: float) -> None:
+    def close_step(self, start_s: float) -> None:
         """Settle what is judged on a step's mean. A broken limit counts once a step."""
         for bus, grid in self._connections.items():
-            self.cost += grid.close_step(month, month_share, self._turnover_kwh[bus])
+            self.cost += grid.close_step(self._turnover_kwh[bus])
         for name, device in self._simulated.items():
             self.violations += [
                 Violation(start_s, name, what) for what in sorted(device.violations)

@@ -7,7 +7,7 @@ from simulator.plant.base import Physics
 class RenewablePhysics(Physics[Photovoltaic | Wind]):
     def operate(self) -> None:
         source = self.kind
-        if isinstance(source, Wind):
+        if isinstance(source, Wind) and source.speed_m_s:
             self.readings["speed_m_s"] = speed_m_s = self.conditions["speed_m_s"]
             available_kw = source.capacity_kw * self._wind_share(source, speed_m_s)
         else:

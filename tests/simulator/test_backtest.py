@@ -124,7 +124,7 @@ def test_the_baselines_of_a_measured_year(tmp_path):
     world, (_, end_s) = make_world(site, case / "series.csv")
     start_s = site.timeline.parse(expected["from"])
     baselines = measure_baselines(world, start_s, end_s)
-    costs = {"foresight": baselines.foresight_cost}
+    costs = {"foresight": baselines.foresight.cost}
     for name, course in baselines.courses.items():
         assert len(course.running_costs) == expected["steps"]
         costs[name] = course.running_costs[-1]

@@ -35,7 +35,7 @@ def played(nameplate, powers_kw, ideal=False, minutes=1):
         plant.tell("it", {"power_kw": power_kw})
         plant.finish()
         achieved.append(plant.devices["it"].readings["power_kw"])
-    plant.close_step(0, 0, 0)
+    plant.close_step(0)
     return plant, achieved
 
 

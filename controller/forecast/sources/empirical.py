@@ -1,27 +1,55 @@
 """Scenarios that are taken from data."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from controller.estimation.observations import HISTORY_DAYS, Observations
 from controller.forecast.forecast import Forecast, past_values
+from controller.forecast.hard_days import hardest, surges_kwh, worst_surprise
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
 from controller.site.model import Site
 from controller.solver.arrays import Floats, Integers, zero_if_unknown
 
 _FEWEST_DAYS = 3
 _LEAST_COVER = 0.8
+_FEWEST_WITH_HARD_DAYS, _HARD_WEIGHT = 5, 0.5
 
 
 def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     """The forecast plus its errors of recent days, whole, so that their correlations are kept."""
-    days = usable_days(forecast.past_errors, forecast)[-site.uncertainty.scenarios :]
-    if len(days) < min(_FEWEST_DAYS, site.uncertainty.scenarios):
+    count, usable = site.uncertainty.scenarios, usable_days(forecast.past_errors, forecast)
+    if len(usable) < min(_FEWEST_DAYS, count):
         return certain(forecast)
-    errors = zero_if_unknown(forecast.past_errors[:, days])
-    errors -= errors.mean(axis=1, keepdims=True)
-    return scenarios_of(forecast, forecast.values[:, None] + errors)
+    errors, values = _errors_with_tail(forecast)
+    days, weights = usable[-count:], np.ones(min(count, len(usable)))
+    if has_hard_days := bool(site.demand_charges) and len(days) >= _FEWEST_WITH_HARD_DAYS:
+        hard = usable[hardest(site, forecast, values[:, None] + errors[:, usable])]
+        days = np.append(hard, np.setdiff1d(usable, hard)[len(hard) - len(days) :])
+        weights[: len(hard)] = _HARD_WEIGHT
+    errors = errors[:, days]
+    errors -= np.average(errors, axis=1, weights=weights, keepdims=True)
+    if has_hard_days and (surprise := worst_surprise(site, forecast)) is not None:
+        errors[:, 0, 0] = surprise
+    values, steps = values[:, None] + errors, len(forecast.horizon)
+    scenarios = scenarios_of(forecast, values[..., :steps], weights)
+    if tail := forecast.tail:
+        # A scenario would trade on its own far prices as if they were known.
+        is_price = np.array([site.series_quantities[name] == "price" for name in forecast.names])
+        values[is_price, :, steps:] = tail.values[is_price, None]
+        later = scenarios_of(tail, values[..., steps:], weights)
+        scenarios = replace(scenarios, tail=(tail.horizon, later))
+    return replace(scenarios, surges_kwh=surges_kwh(site, forecast, usable))
+
+
+def _errors_with_tail(forecast: Forecast) -> tuple[Floats, Floats]:
+    """Errors and values. A tail that has yet to happen is taken from the week before."""
+    errors, tail = zero_if_unknown(forecast.past_errors), forecast.tail
+    if tail is None:
+        return errors, forecast.values
+    later = np.where(np.isnan(tail.past_errors), np.roll(tail.past_errors, 7, 1), tail.past_errors)
+    return np.dstack([errors, zero_if_unknown(later)]), np.hstack([forecast.values, tail.values])
 
 
 def usable_days(by_day: Floats, forecast: Forecast) -> Integers:

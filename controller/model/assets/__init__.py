@@ -25,6 +25,7 @@ ASSETS: dict[str, type[Asset[Any]]] = {
     "boiler": ConverterAsset,
     "building": BuildingAsset,
     "chp": EngineAsset,
+    "converter": ConverterAsset,
     "customer": CustomerAsset,
     "electric_chiller": ConverterAsset,
     "electric_heater": ConverterAsset,

@@ -12,9 +12,10 @@ from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.site.model import Site
 from controller.solver.arrays import Floats
-from controller.solver.formulation import NonAnticipativity, Variable
+from controller.solver.formulation import Expression, NonAnticipativity, Variable
 from devices.kinds.base import Kind
 from devices.messages import Command
+from devices.ports import Bus
 
 KindT = TypeVar("KindT", bound=Kind)
 
@@ -50,6 +51,13 @@ class Asset(Generic[KindT]):
 
     def couple(self, equations: Equations) -> None:
         """Add constraints that need the flows of all the other assets."""
+
+    def formulate_coarse(self, equations: Equations) -> None:
+        """In outline, for the days beyond the horizon: linear, and connected to its buses."""
+
+    def fixed_flows_kw(self, problem: Problem) -> Mapping[Bus, Floats]:
+        """What stands for it in that outline, if it has no equations there."""
+        return {}
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         """What to tell the device in the plan's first steps: by default, what is planned."""
@@ -95,6 +103,25 @@ class Asset(Generic[KindT]):
             return np.where(problem.horizon.starts_s < derating.until_s, reach_kw, available_kw)
 
         return equations.variable(name, upper=upper_kw, timing=timing)
+
+    def share_first_step(
+        self, equations: Equations, power_kw: Expression, stray_share: float
+    ) -> None:
+        """For a follower: what it does now is chosen before the future shows, so it hedges.
+
+        It strays from that only where nothing else can take up the difference, at `stray_share` of
+        the penalty price.
+        """
+        ends_kw = self.kind.limits()["power_kw"]
+        shared_kw = equations.variable("shared_kw", *ends_kw, timing="first_step", size=1)
+        stray_kw = equations.variable("stray_kw", size=2)
+        price = equations.scalar(
+            "price", lambda p: stray_share * p.penalty_price * p.horizon.hours[0]
+        )
+        equations.model.regularisation.append(price * stray_kw[0] + price * stray_kw[1])
+        equations.constraint(
+            "shared", lambda _: power_kw - shared_kw[0] - stray_kw[0] + stray_kw[1] == 0, size=1
+        )
 
     def when_available(self, problem: Problem, value: float) -> float:
         """`value`, or zero if the device has dropped out."""

@@ -1,53 +1,108 @@
-"""A converter: output = input × efficiency (or COP), up to its capacity."""
+"""A converter: each of its flows is its power times a ratio, up to its capacity."""
+
+from functools import partial
 
 import numpy as np
 
 from controller.model.assets.base import Asset
 from controller.model.assets.meter import follow_price, meter_outlook
-from controller.model.equations import Equations
+from controller.model.equations import Equations, per_kwh
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
+from controller.solver.formulation import Variable
+from devices.capabilities import BurnsFuel, StoresEnergy
 from devices.kinds.converter import Converter, HeatPump
 from devices.messages import Command
 
 _LEAST_COP_SHARE = 0.3
+# A share of the penalty price: it cycles only where nothing else would meet a small demand.
+_CYCLING_WEIGHT = 0.004
+# It cannot see the meter that it draws from, so straying must not pass for a way to shave a peak.
+_STRAY_SHARE = 0.025
 
 
 class ConverterAsset(Asset[Converter]):
     def formulate(self, equations: Equations) -> None:
-        device = self.kind
-        output_kw = self.power(equations, "power_kw", device.capacity_kw)
-        input_per_output = equations.parameter("input_per_output", self._input_per_output)
-        if not device.source:
+        output_kw = self._convert(equations)
+        if self.kind.minimum_kw:
+            self._minimum_load(equations, output_kw)
+        if self._can_raise_peak:
+            self.share_first_step(equations, output_kw[0], _STRAY_SHARE)
+
+    def formulate_coarse(self, equations: Equations) -> None:
+        self._convert(equations)
+        self.connect(equations)
+
+    def _convert(self, equations: Equations) -> Variable:
+        output_kw = self.power(equations, "power_kw", self.kind.capacity_kw)
+        if self.name in self.site.devices_of(BurnsFuel):
             equations.pay(lambda problem: problem.fuel_cost_per_kwh(self.name), output_kw)
         equations.report("power_kw", output_kw)
-        equations.report("input_kw", lambda t: input_per_output[t] * output_kw[t])
+        for reading in self.kind.flows_per_kw():
+            per_kw = equations.parameter(f"{reading}_per_kw", partial(self._per_kw, reading))
+            equations.report(reading, [per_kw[t] * output_kw[t] for t in equations.steps])
+        return output_kw
 
-    def _input_per_output(self, problem: Problem) -> Floats:
+    def _minimum_load(self, equations: Equations, output_kw: Variable) -> None:
+        device = self.kind
+        on = equations.binary("on", lambda problem: self.when_available(problem, 1.0))
+        text = f"{self.name} cycles below its minimum load {{when}}"
+        below_kw, above_kw = equations.slacks(
+            "cycling", per_kwh(_CYCLING_WEIGHT), text, "below above", np.inf
+        )
+        equations.constraint(
+            "minimum", lambda t: output_kw[t] + below_kw[t] - device.minimum_kw * on[t] >= 0
+        )
+        equations.constraint(
+            "capacity", lambda t: output_kw[t] - above_kw[t] - device.capacity_kw * on[t] <= 0
+        )
+        equations.report("on", on)
+
+    @property
+    def _can_raise_peak(self) -> bool:
+        """Whether a store, and not the demand, sets when it draws from a charged connection."""
+        site = self.site
+        charged = {site.devices[name].meter_port().carrier for name, *_ in site.demand_charges}
+        stored = {store.carrier for store in site.devices_of(StoresEnergy).values()}
+        return bool(charged & set(self.kind.needs()) and stored & set(self.kind.supplies()))
+
+    def _per_kw(self, reading: str, problem: Problem) -> Floats:
         device, share = self.kind, np.ones(len(problem.horizon))
         if isinstance(device, HeatPump) and device.source_c:
             warmer_k = problem.values(device.source_c) - device.rated_source_c
             share = np.maximum(1 + device.cop_change_per_k * warmer_k, _LEAST_COP_SHARE)
-        return 1 / (device.output_per_input * share)
+        return device.flows_per_kw()[reading] / share
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         """It follows the demand, since no forecast of heat or cooling is ever exact."""
-        device = self.kind
-        if device.source:
-            costs = plan.marginal_prices[device.source] * self._input_per_output(problem)
-        else:
-            costs = problem.fuel_cost_per_kwh(self.name)
-        meter, prices = meter_outlook(plan, problem, device.product), problem.mean(costs)
-        # Beside a network, it leaves to the network whatever the network does for less.
-        return [
-            Command(
-                mode="follow",
-                power_kw=power_kw,
-                minimum_kw=power_kw if meter and prices[t] < meter.export_price[t] else None,
-                maximum_kw=power_kw if meter and prices[t] > meter.import_price[t] else None,
-                ceiling_kw=meter.ceiling_kw[t] if meter else None,
-                marginal_price=follow_price(prices[t]),
+        meter = meter_outlook(plan, problem, self.kind.meter_port().bus)
+        prices, on = self._marginal_costs(plan, problem), plan.schedule[self.name].get("on")
+        commands, can_raise_peak = [], self._can_raise_peak
+        for t, power_kw in enumerate(self.planned_kw(plan, steps)):
+            # Beside a network, it leaves to the network whatever the network does for less.
+            low_kw = power_kw if meter and prices[t] < meter.export_price[t] else None
+            is_capped = can_raise_peak or bool(meter and prices[t] > meter.import_price[t])
+            if on is not None and on[t] > 0.5:
+                low_kw = low_kw or min(self.kind.minimum_kw, power_kw)
+            high_kw = power_kw if is_capped or (on is not None and on[t] < 0.5) else None
+            # With no network, it leaves its band when nothing else can balance the bus.
+            limit_kw = 0.0 if not meter and (low_kw, high_kw) != (None, None) else None
+            band = {"minimum_kw": low_kw, "maximum_kw": high_kw}
+            limits = {"ceiling_kw": limit_kw, "floor_kw": limit_kw}
+            price = follow_price(prices[t])
+            commands.append(
+                Command(mode="follow", power_kw=power_kw, marginal_price=price, **band, **limits)
             )
-            for t, power_kw in enumerate(self.planned_kw(plan, steps))
-        ]
+        return commands
+
+    def _marginal_costs(self, plan: Plan, problem: Problem) -> Floats:
+        """Of a kWh on the bus that it follows: fuel and inputs, less what by-products are worth."""
+        followed, *others = self.kind.ports()
+        costs = np.zeros(len(problem.horizon))
+        if self.name in self.site.devices_of(BurnsFuel):
+            costs = problem.fuel_cost_per_kwh(self.name)
+        for port in others:
+            per_kw = port.sign * self._per_kw(port.reading, problem)
+            costs = costs - per_kw * plan.marginal_prices[port.bus]
+        return problem.mean(costs) / followed.gain

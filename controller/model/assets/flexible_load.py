@@ -12,6 +12,7 @@ from controller.model.assets.daily import metered_kw, require_daily_energy, toda
 from controller.model.equations import Equations
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
+from controller.solver.formulation import total
 from devices.kinds.flexible_load import FlexibleLoad
 
 
@@ -39,6 +40,19 @@ class FlexibleLoadAsset(Asset[FlexibleLoad]):
         )
         require_daily_energy(equations, self.site.timeline, power_kw.__getitem__, self._owed_kw)
         equations.report("power_kw", power_kw)
+
+    def formulate_coarse(self, equations: Equations) -> None:
+        """It gets its usual energy in all, on whichever days suit."""
+        power_kw, hours = equations.variable("power_kw", upper=self._most_kw), equations.hours()
+        owed_kwh = equations.scalar("owed_kwh", self._owed_in_all_kwh)
+        energy_kwh = total(hours[t] * power_kw[t] for t in equations.steps)
+        equations.constraint("energy", lambda _: energy_kwh - owed_kwh == 0, size=1)
+        equations.report("power_kw", power_kw)
+        self.connect(equations)
+
+    def _owed_in_all_kwh(self, problem: Problem) -> float:
+        hours = problem.horizon.hours
+        return float(min(self.usual_kw(problem) @ hours, self._most_kw(problem) @ hours))
 
     def usual_kw(self, problem: Problem) -> Floats:
         return problem.expected(self.kind.usual_kw).clip(0, self.kind.capacity_kw)

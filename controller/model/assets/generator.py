@@ -54,6 +54,14 @@ class EngineAsset(Asset[Engine]):
             self._ramps_and_switches(equations, power_kw, switches)
         elif engine.ramp_kw_per_hour:
             self._ramps(equations, power_kw)
+        self._burn(equations, power_kw)
+
+    def formulate_coarse(self, equations: Equations) -> None:
+        self._burn(equations, self.power(equations, "power_kw", self.kind.capacity_kw))
+        self.connect(equations)
+
+    def _burn(self, equations: Equations, power_kw: Variable) -> None:
+        engine = self.kind
         equations.pay(self._fuel_cost_per_kwh, power_kw)
         equations.report("power_kw", power_kw)
         equations.report("fuel_kw", lambda t: power_kw[t] / engine.electric_efficiency)

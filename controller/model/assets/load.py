@@ -15,6 +15,7 @@ from controller.solver.arrays import Floats
 from controller.solver.formulation import Expression, Variable
 from devices.kinds.load import Load, Shedding, Shifting
 from devices.messages import Command
+from devices.ports import Bus
 
 # Shares of the penalty price, so that any load that may be shed goes before one that may not.
 _SHED_WEIGHT = 0.4
@@ -60,6 +61,9 @@ class LoadAsset(Asset[Load]):
         equations.regularise(lambda p: 1e-5 * p.usual_price, lambda t: up_kw[t] + down_kw[t])
         equations.report("shift_kw", shift_kw)
         return shift_kw
+
+    def fixed_flows_kw(self, problem: Problem) -> dict[Bus, Floats]:
+        return self.kind.flows_kw({"power_kw": problem.values(self.kind.power_kw)})
 
     def usual_kw(self, problem: Problem) -> Floats:
         return problem.expected(self.kind.power_kw)

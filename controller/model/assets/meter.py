@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.model.assets.grid import paid_peak_kw
+from controller.model.peaks.outlook import peak_outlooks
 from controller.model.plan import Plan
 from controller.model.problem import WAYS, Problem
 from controller.solver.arrays import Floats
@@ -19,9 +19,13 @@ class MeterOutlook:
     import_price: Floats
     """Of one more kWh."""
     export_price: Floats
+    peak_kw: list[float | None]
+    """The level that the import is held to because of a demand charge."""
     ceiling_kw: list[float | None]
-    """The import limit, or the peak that the plan means to stay under."""
+    """The lower of that and the import limit."""
     floor_kw: list[float | None]
+    spare_kw: Floats
+    """What stores may give beyond the plan before they touch the reserve."""
     price_rises: bool
     """Whether the import price depends on the import."""
 
@@ -33,21 +37,25 @@ def meter_outlook(plan: Plan, problem: Problem, bus: Bus) -> MeterOutlook | None
         return None
     name, grid = connection
     power_kw = plan.schedule[name]["power_kw"]
-    ceiling_kw, export_kw = (problem.expected_limit_kw(name, way) for way in WAYS)
-    if grid.peak_price_per_kw:
-        months = problem.site.timeline.local_months(problem.horizon.starts_s)
-        planned_kw = np.array([power_kw[months == month].max() for month in months])
-        peak_kw = np.maximum(planned_kw, paid_peak_kw(problem, name))
-        ceiling_kw = np.minimum(ceiling_kw, peak_kw)
+    import_kw, export_kw = (problem.expected_limit_kw(name, way) for way in WAYS)
+    outlooks, unlimited = peak_outlooks(plan, problem, name), np.full(len(power_kw), np.inf)
+    peak_kw = np.min([unlimited, *(each.defended_kw for each in outlooks)], axis=0)
+    spare_kwh = np.min([unlimited, *(each.spare_kwh for each in outlooks)], axis=0)
     rise = problem.expected(grid.import_price_rise) if grid.import_price_rise else 0.0
     return MeterOutlook(
         power_kw,
         problem.expected(grid.import_price) + 2 * rise * power_kw.clip(min=0),
         problem.expected(grid.export_price),
-        [None if np.isinf(value) else value for value in ceiling_kw.tolist()],
-        [None if np.isinf(value) else 0.0 - value for value in export_kw.tolist()],
+        _where_finite(peak_kw),
+        _where_finite(np.minimum(peak_kw, import_kw)),
+        _where_finite(0.0 - export_kw),
+        spare_kwh / plan.horizon.hours,
         grid.import_price_rise is not None,
     )
+
+
+def _where_finite(values: Floats) -> list[float | None]:
+    return [None if np.isinf(value) else value for value in values.tolist()]
 
 
 def follow_price(price: float) -> float:

@@ -9,6 +9,7 @@ from controller.model.problem import Problem
 from controller.solver.arrays import Floats
 from devices.kinds.renewable import Photovoltaic, Wind
 from devices.messages import Command
+from devices.ports import Bus
 
 
 class RenewableAsset(Asset[Photovoltaic | Wind]):
@@ -24,10 +25,20 @@ class RenewableAsset(Asset[Photovoltaic | Wind]):
         equations.report("power_kw", lambda t: available_kw[t] - curtailed_kw[t])
         equations.report("curtailed_kw", curtailed_kw)
 
+    def formulate_coarse(self, equations: Equations) -> None:
+        if self.kind.curtailable:
+            self.formulate(equations)
+            self.connect(equations)
+
+    def fixed_flows_kw(self, problem: Problem) -> dict[Bus, Floats]:
+        powers = {} if self.kind.curtailable else {"power_kw": self.available_kw(problem)}
+        return self.kind.flows_kw(powers)
+
     def available_kw(self, problem: Problem) -> Floats:
         source = self.kind
-        if isinstance(source, Wind):
+        if isinstance(source, Wind) and source.speed_m_s:
             return wind_power_kw(source, problem.values(source.speed_m_s))
+        assert source.available_kw, "a turbine has one key or the other"
         return problem.values(source.available_kw).clip(0, source.capacity_kw)
 
     def usual_kw(self, problem: Problem) -> Floats:
@@ -43,8 +54,7 @@ class RenewableAsset(Asset[Photovoltaic | Wind]):
         """Its power is a cap. It holds back only where the meter shows that feeding in costs."""
         capacity_kw = self.kind.capacity_kw
         if meter and meter.import_price[t] < 0:
-            ceiling_kw = meter.ceiling_kw[t]
-            return Command(mode="follow", maximum_kw=0.0, ceiling_kw=ceiling_kw, marginal_price=0.0)
+            return Command(mode="follow", maximum_kw=0.0, marginal_price=0.0)
         if meter is None or meter.export_price[t] < 0:
             return Command(mode="follow", power_kw=planned_kw, marginal_price=0.0)
         if (floor_kw := meter.floor_kw[t]) is None:

@@ -35,14 +35,43 @@ class StorageAsset(Asset[Storage]):
         return {"level_kwh": min(max(reading.value, 0.0), 1.0) * self.kind.capacity_kwh}
 
     def formulate(self, equations: Equations) -> None:
+        level_kwh = self._levels(equations, *self._powers(equations))
+        self._keep_in_range(equations, level_kwh)
+        self._end(equations, level_kwh[equations.steps[-1]])
+
+    def formulate_coarse(self, equations: Equations) -> None:
         store = self.kind
-        charge_kw, discharge_kw = self._powers(equations)
+        charge_kw = self.power(equations, "charge_kw", store.charge_kw, sign=-1)
+        discharge_kw = self.power(equations, "discharge_kw", store.discharge_kw)
+        equations.pay(
+            lambda p: store.cycling_price + _TIE_BREAK * p.usual_price,
+            lambda t: charge_kw[t] + discharge_kw[t],
+        )
+        level_kwh = self._levels(equations, charge_kw, discharge_kw)
+        price = equations.scalar("price", self._end_price)
+        equations.cost(-price * level_kwh[equations.steps[-1]])
+        self.connect(equations)
+
+    def couple(self, equations: Equations) -> None:
+        """A tail decides what the last level is worth. The plan's cost keeps the plain value."""
+        if equations.model.tail:
+            equations.model.regularisation.append(-equations.model.costs[self.name][-1])
+
+    def _levels(
+        self, equations: Equations, charge_kw: Variable, discharge_kw: Variable
+    ) -> Variable:
+        store, before = self.kind, equations.model.before
         # A level outside its range may stay there, but may not move further out.
         level_kwh = equations.variable(
             "level_kwh", self._lowest_kwh, lambda p: max(self._start_kwh(p), store.highest_kwh)
         )
-        kept_kwh = equations.scalar("kept_kwh", lambda p: self._start_kwh(p) * self._retained(p)[0])
         retained, hours = equations.parameter("retained", self._retained), equations.hours()
+        if before:
+            kept_kwh = retained[0] * before.reports[self.name, "level_kwh"][-1]
+        else:
+            kept_kwh = equations.scalar(
+                "kept_kwh", lambda p: self._start_kwh(p) * self._retained(p)[0]
+            )
 
         def balance(t: int) -> Expression:
             before_kwh = retained[t] * level_kwh[t - 1] if t else kept_kwh
@@ -53,8 +82,7 @@ class StorageAsset(Asset[Storage]):
         equations.constraint("level", balance)
         equations.report("power_kw", lambda t: discharge_kw[t] - charge_kw[t])
         equations.report("level_kwh", level_kwh)
-        self._keep_in_range(equations, level_kwh)
-        self._end(equations, level_kwh[equations.steps[-1]])
+        return level_kwh
 
     def _powers(self, equations: Equations) -> tuple[Variable, Variable]:
         store = self.kind
@@ -63,7 +91,7 @@ class StorageAsset(Asset[Storage]):
         discharge_kw = self.power(equations, "discharge_kw", store.discharge_kw, timing)
         equations.exclude(charge_kw, discharge_kw)
         if store.setpoint == "follow" and self.site.connection(store.carrier):
-            self._share_first_step(equations, discharge_kw[0] - charge_kw[0])
+            self.share_first_step(equations, discharge_kw[0] - charge_kw[0], _STRAY_SHARE)
         if store.cycling_price:
             equations.pay(lambda _: store.cycling_price, lambda t: charge_kw[t] + discharge_kw[t])
         # Among equally good plans, rest; failing that, charge late and discharge early. The plan
@@ -72,25 +100,6 @@ class StorageAsset(Asset[Storage]):
         equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (2 - lateness), charge_kw)
         equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (1 + lateness), discharge_kw)
         return charge_kw, discharge_kw
-
-    def _share_first_step(self, equations: Equations, power_kw: Expression) -> None:
-        """What it buys or sells now is chosen before the future shows, so it hedges.
-
-        It strays from that only where the connection cannot take up the difference: a store that
-        follows the meter does so by itself.
-        """
-        store = self.kind
-        shared_kw = equations.variable(
-            "shared_kw", -store.charge_kw, store.discharge_kw, timing="first_step", size=1
-        )
-        stray_kw = equations.variable("stray_kw", size=2)
-        price = equations.scalar(
-            "price", lambda p: _STRAY_SHARE * p.penalty_price * p.horizon.hours[0]
-        )
-        equations.model.regularisation.append(price * stray_kw[0] + price * stray_kw[1])
-        equations.constraint(
-            "shared", lambda _: power_kw - shared_kw[0] - stray_kw[0] + stray_kw[1] == 0, size=1
-        )
 
     def _keep_in_range(self, equations: Equations, level_kwh: Variable) -> None:
         store = self.kind
@@ -134,7 +143,7 @@ class StorageAsset(Asset[Storage]):
 
     def _end_price(self, problem: Problem) -> float:
         store = self.kind
-        if problem.perfect_foresight:
+        if problem.perfect_foresight and not problem.is_replay:
             return 0.0
         if store.end_price is not None:
             return store.end_price
@@ -159,9 +168,16 @@ class StorageAsset(Asset[Storage]):
         giving_price = value / store.discharge_efficiency + store.cycling_price
         taking_price = value * store.charge_efficiency - store.cycling_price
         low_kw, high_kw = -store.charge_kw, store.discharge_kw
+        target_kw = None
         if meter and meter.price_rises and meter.power_kw[t] > 0:
             # Each further kW is worth less than the last, so it gives no more than is planned.
             high_kw = power_kw
+        elif (
+            meter
+            and meter.peak_kw[t] is not None
+            and meter.import_price[t] < taking_price - tolerance
+        ):
+            target_kw = meter.peak_kw[t]  # Worth more than it costs: it takes all that fits.
         elif meter:
             importing, exporting = meter.power_kw[t] > 0, meter.power_kw[t] < 0
             if power_kw < 0 and importing and meter.import_price[t] <= taking_price + tolerance:
@@ -172,23 +188,28 @@ class StorageAsset(Asset[Storage]):
                 low_kw = power_kw
             elif meter.export_price[t] > taking_price + tolerance:
                 low_kw = 0.0
-        if meter and meter.import_price[t] < 0:
-            # It may give to make room for more, as planned, but never to spare an import.
-            high_kw = min(high_kw, power_kw)
+        high_kw = min(high_kw, _most_kw(meter, t, power_kw)) if meter else high_kw
         if low_kw > high_kw:  # As where export earns more than import costs.
             low_kw = high_kw = power_kw
         return Command(
             mode="follow",
             power_kw=min(max(power_kw, low_kw), high_kw),
+            target_kw=target_kw,
             minimum_kw=low_kw,
             maximum_kw=high_kw,
-            ceiling_kw=meter.ceiling_kw[t] if meter else None,
             marginal_price=follow_price(max(giving_price, tolerance)),
         )
 
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
         """Charge on surplus and discharge on deficit: after venting less, before burning more."""
         return Command(mode="follow", marginal_price=1e-6)
+
+
+def _most_kw(meter: MeterOutlook, t: int, planned_kw: float) -> float:
+    """The most that a store gives to spare an import that is below the peak."""
+    if meter.import_price[t] < 0:
+        return planned_kw  # It may give to make room for more, as planned.
+    return max(planned_kw, 0.0) + float(meter.spare_kw[t])
 
 
 def _end_weight(problem: Problem) -> float:

@@ -12,6 +12,10 @@ class VentAsset(Asset[Vent]):
     def formulate(self, equations: Equations) -> None:
         equations.report("power_kw", self.power(equations, "power_kw", self.kind.capacity_kw))
 
+    def formulate_coarse(self, equations: Equations) -> None:
+        self.formulate(equations)
+        self.connect(equations)
+
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         if not problem.is_islanded(self.kind.carrier):
             # Following the meter would shed what the plan means to sell.

@@ -21,6 +21,7 @@ from controller.solver.formulation import Variable
 from devices.instants import HOUR_S
 from devices.kinds.zone import Zone
 from devices.messages import Command
+from devices.ports import Bus
 
 
 class ZoneAsset(Asset[Zone]):
@@ -45,6 +46,16 @@ class ZoneAsset(Asset[Zone]):
         if zone.heating_capacity_kw and zone.cooling_capacity_kw:
             equations.exclude(heat_kw, cooling_kw)
         self._comfort(equations, temperature_c)
+
+    def fixed_flows_kw(self, problem: Problem) -> dict[Bus, Floats]:
+        """What would hold it steadily at the nearer end of its band."""
+        zone, room = self.kind, self._room(problem)
+        low_kw, high_kw = (
+            room.loss_kw_per_k * problem.values(end) for end in (zone.minimum_c, zone.maximum_c)
+        )
+        heat_kw = (low_kw - room.free_kw).clip(0, zone.heating_capacity_kw)
+        cooling_kw = (room.free_kw - high_kw).clip(0, zone.cooling_capacity_kw)
+        return zone.flows_kw({"heat_kw": heat_kw, "cooling_kw": cooling_kw})
 
     def _comfort(self, equations: Equations, temperature_c: Variable) -> None:
         low_c = equations.parameter("low_c", lambda problem: self._band_at_ends_c(problem)[0])

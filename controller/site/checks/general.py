@@ -6,16 +6,17 @@ import numpy as np
 
 from controller.site.checks.base import Check, Fault, suggestion
 from controller.site.model import Site
+from controller.site.tariff_notes import changes_of
 from controller.site.timetables import timetable_values
 from devices.capabilities import CarriesOthers, HasTariff, HasTemperature, IsCommitted, StoresEnergy
-from devices.fields import Carrier
-from devices.instants import DAY_S
+from devices.fields import Carrier, minute_of_day
+from devices.instants import DAY_S, MINUTE_S
 from devices.profiles import PLAUSIBLE_RANGE, quantity_of
 
 _SUPPLIERS: dict[Carrier, str] = {
     "electricity": "a grid, generator, chp, pv or wind",
-    "heat": "a boiler, heat_pump, electric_heater or chp",
-    "cooling": "an electric_chiller or absorption_chiller",
+    "heat": "a boiler, heat_pump, electric_heater, converter or chp",
+    "cooling": "an electric_chiller, absorption_chiller or converter",
 }
 
 
@@ -90,6 +91,24 @@ def _one_connection_per_carrier(site: Site) -> Iterator[Fault]:
             yield ("devices", name), f"{other} already connects {grid.carrier}; merge the two"
 
 
+def _windows_fit_the_meter(site: Site) -> Iterator[Fault]:
+    for name, grid in site.devices_of(HasTariff).items():
+        for number, charge in enumerate(grid.demand_charges):
+            path = ("devices", name, "demand_charges", str(number))
+            minutes, step = site.interval_s(charge) // MINUTE_S, site.horizon.step_minutes
+            if minutes % step and step % minutes:
+                yield (
+                    (*path, "interval_minutes"),
+                    "it does not fit the step; set horizon.step_minutes to 5, 30 or 60",
+                )
+            for time in [t for t in changes_of(charge.window) if minute_of_day(t) % minutes][:1]:
+                mend = "set interval_minutes as the meter has it"
+                yield (
+                    (*path, "window"),
+                    f"{time} lies within an interval of {minutes} minutes; {mend}",
+                )
+
+
 def _conduits_carry_one_way_devices(site: Site) -> Iterator[Fault]:
     for name, conduit in site.devices_of(CarriesOthers).items():
         for carried in conduit.carries or ():
@@ -139,6 +158,7 @@ CHECKS: tuple[Check, ...] = (
     _simulated_equipment_exists,
     _demand_can_be_supplied,
     _one_connection_per_carrier,
+    _windows_fit_the_meter,
     _conduits_carry_one_way_devices,
     _comfort_bands_are_open,
     _schedules_outlast_the_wait,

@@ -54,6 +54,7 @@ def campus(folder, **overrides):
 @pytest.mark.parametrize("copies", [1, 4])
 def test_one_scenario_equals_the_certain_plan(tmp_path, copies):
     certain, _ = campus(tmp_path)
+    certain = replace(certain, scenarios=replace(certain.scenarios, tail=None))
     averse, _ = campus(
         tmp_path, **{"uncertainty.expected_weight": 0.3, "uncertainty.risk_weight": 0.7}
     )

@@ -1,16 +1,20 @@
 """The sharing rules, on games whose answers are known."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from controller.billing.ledger import Ledger
 from controller.billing.statement import apportion
 from controller.billing.tariff import Tariff
 from controller.strategies.cooperative.allocation.core import worst_excess
 from controller.strategies.cooperative.allocation.game import Game
 from controller.strategies.cooperative.allocation.rules import split
+from tests.support.sites import HOUR_S, MONDAY_S, make_site
 
 RULES = ["dual", "nucleolus", "shapley", "bilateral-shapley", "contribution"]
 
@@ -50,15 +54,23 @@ def test_a_split_outside_the_core_names_who_would_leave():
     assert (excess.amount, excess.members, excess.is_exact) == (3, [0, 1], True)
 
 
+@cache
+def demand_bills(choice, steps):
+    """The steps run from one month into the next, or from one day into the next."""
+    charges = [[], [{}], [{"peaks": 2, "minimum_kw": 3}], [{"window": {"22:00": 1, "02:00": 0}}]]
+    charges = [{"price_per_kw": 300} | each for each in charges[choice]]
+    grid = {"kind": "grid", "import_price": 1, "demand_charges": charges}
+    start_s = MONDAY_S - 5 * HOUR_S + 86400 * (choice == 2)
+    ledger = Ledger(make_site({"grid": grid}), start_s, start_s + steps * HOUR_S)
+    return Tariff.of("grid", ledger).demand
+
+
 def random_game(seed, members, convex=True):
     random, steps = np.random.default_rng(seed), 12
     buying = random.uniform(0.1, 1, steps)
     selling = buying * random.uniform(-0.5, 1 if convex else 2, steps)
-    rise, peak_prices = (
-        random.uniform(0, 0.02, steps) * (seed % 2),
-        random.uniform(0, 3, 2) * (seed % 3),
-    )
-    tariff = Tariff(np.full(steps, 0.5), buying, selling, rise, np.array([0, 5]), peak_prices)
+    rise = random.uniform(0, 0.02, steps) * (seed % 2)
+    tariff = Tariff(np.full(steps, 0.5), buying, selling, rise, demand_bills(seed % 4, steps))
     nets_kw, shares = random.normal(1, 8, (members, steps)), random.dirichlet(np.full(members, 3))
     return tariff.game(nets_kw, shares), float(tariff.cost(nets_kw.sum(axis=0)))
 

@@ -1,0 +1,87 @@
+"""The past errors that would raise a peak the most. A few of them decide a period's bill."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.forecast.forecast import Forecast
+from controller.site.model import Site
+from controller.solver.arrays import Floats, Integers, zero_if_unknown
+from devices.capabilities import HasDemand, StoresEnergy, UsesWeather
+from devices.instants import HOUR_S
+from devices.ports import Bus
+
+SURGE_HOURS = 4.0
+# A kW too many costs a kW, but a tier is lost as a whole.
+_SURGE_QUANTILE, _SURGE_QUANTILE_FOR_TIERS = 0.98, 0.997
+_NEGLIGIBLE_DRAW = 0.02
+
+
+def import_per_kw(site: Site, meter: str) -> dict[Bus, float]:
+    """What a kW more of demand on each bus draws from a connection, by the supplier that draws
+    least. Buses that can be supplied without it are left out."""
+    own = site.devices[meter].meter_port().bus
+    ratios = {own: 1.0}
+    for bus in (each for each in site.buses if each != own):
+        suppliers = (kind for kind in site.devices.values() if bus in kind.supplies())
+        ports = ((kind.port(own), kind.port(bus)) for kind in suppliers)
+        drawn = [-port.gain / given.gain if port and given else 0.0 for port, given in ports]
+        if min(drawn, default=0.0) > _NEGLIGIBLE_DRAW:
+            ratios[bus] = min(drawn)
+    return ratios
+
+
+def _per_unit(site: Site, names: list[str], weights: Mapping[Bus, float]) -> Floats:
+    """What a unit more of each series adds to the buses' net loads, weighted and summed."""
+    terms = [(load.power_kw, load.carrier, 1) for load in site.devices_of(HasDemand).values()]
+    sources = site.devices_of(UsesWeather).values()
+    terms += [(each.available_kw, "electricity", -1) for each in sources if each.available_kw]
+    sums = dict.fromkeys(names, 0.0)
+    for profile, bus, sign in terms:
+        if profile.series:
+            sums[profile.series] += sign * weights.get(bus, 0.0) * profile.scale
+    return np.array(list(sums.values()))
+
+
+def _charged(site: Site) -> dict[Bus, float]:
+    return {
+        b: w for meter, *_ in site.demand_charges for b, w in import_per_kw(site, meter).items()
+    }
+
+
+def hardest(site: Site, forecast: Forecast, values: Floats) -> Integers:
+    """Of (series, day, step): the day that asks most of the stores within the horizon, and the one
+    of the others that does so in all."""
+    imports_kw = np.tensordot(_per_unit(site, forecast.names, _charged(site)), values, 1)
+    level_kw = imports_kw.mean(axis=0).clip(min=0).mean()
+    given = np.cumsum(np.pad(imports_kw - level_kw, ((0, 0), (1, 0))), axis=1)
+    drawn = given - np.minimum.accumulate(given, axis=1)
+    first = drawn[:, : len(forecast.horizon) + 1].max(axis=1).argmax()
+    drawn[first] = -1.0
+    return np.array([first, drawn.max(axis=1).argmax()])
+
+
+def surges_kwh(site: Site, forecast: Forecast, days: Integers) -> dict[Bus, float]:
+    """By bus: the energy by which its forecast falls short in `SURGE_HOURS`, on a bad day."""
+    step_hours, surges = site.timeline.step_s / HOUR_S, {}
+    steps = min(round(SURGE_HOURS / step_hours), len(forecast.horizon))
+    has_tiers = any(charge.tiers for *_, charge in site.demand_charges)
+    quantile = _SURGE_QUANTILE_FOR_TIERS if has_tiers else _SURGE_QUANTILE
+    for bus in _charged(site):
+        errors = zero_if_unknown(forecast.past_errors[:, days])
+        errors_kw = np.tensordot(_per_unit(site, forecast.names, {bus: 1.0}), errors, 1)
+        sums_kwh = np.cumsum(np.pad(errors_kw, ((0, 0), (1, 0))), axis=1) * step_hours
+        surges[bus] = float(np.quantile(sums_kwh[:, steps:] - sums_kwh[:, :-steps], quantile))
+    return {bus: surge_kwh for bus, surge_kwh in surges.items() if surge_kwh > 0}
+
+
+def worst_surprise(site: Site, forecast: Forecast) -> Floats | None:
+    """By series: the miss of one step that would add most to a charged import. None if those buses
+    have stores, which either catch it or leave room for it."""
+    buses = {site.devices[meter].meter_port().bus for meter, *_ in site.demand_charges}
+    if not (buses := buses - {store.carrier for store in site.devices_of(StoresEnergy).values()}):
+        return None
+    # No miss takes the sun or the wind below nothing.
+    misses = forecast.surprises.clip(min=(forecast.lowest - forecast.values[:, 0])[:, None])
+    added_kw = _per_unit(site, forecast.names, dict.fromkeys(buses, 1.0)) @ misses
+    return np.asarray(misses[:, added_kw.argmax()])
