@@ -35,9 +35,6 @@ def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     values, steps = values[:, None] + errors, len(forecast.horizon)
     scenarios = scenarios_of(forecast, values[..., :steps], weights)
     if tail := forecast.tail:
-        # A scenario would trade on its own far prices as if they were known.
-        is_price = np.array([site.series_quantities[name] == "price" for name in forecast.names])
-        values[is_price, :, steps:] = tail.values[is_price, None]
         later = scenarios_of(tail, values[..., steps:], weights)
         scenarios = replace(scenarios, tail=(tail.horizon, later))
     return replace(scenarios, surges_kwh=surges_kwh(site, forecast, usable))

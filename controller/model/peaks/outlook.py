@@ -27,7 +27,8 @@ class PeakOutlook:
     reserve_kwh: Floats
     """By step: what the stores are to keep ready for that, in kWh of import."""
     spare_kwh: Floats
-    """By step: what the stores on the connection's bus are planned to hold beyond that."""
+    """By step: what the stores on the connection's bus are planned to hold beyond that. Infinite
+    unless a tier is at stake, which one hour can lose as a whole."""
 
 
 def peak_outlooks(plan: Plan, problem: Problem, meter: str | None = None) -> list[PeakOutlook]:
@@ -49,7 +50,7 @@ def _outlook(
     for reserve in reserves(site, meter):
         needed_kwh = _needed_kwh(plan, problem, reserve, level_kw - import_kw)
         reserve_kwh += reserve.import_per_kw * needed_kwh
-        if site.devices[meter].port(reserve.bus):
+        if charge.tiers and site.devices[meter].port(reserve.bus):
             levels_kwh = {name: plan.schedule[name]["level_kwh"] for name in reserve.stores}
             left_kwh = (_usable_kwh(reserve, levels_kwh) - needed_kwh).clip(min=0)
             spare_kwh = np.where(needed_kwh > 0, left_kwh, np.inf)

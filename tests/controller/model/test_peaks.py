@@ -206,8 +206,8 @@ def test_a_store_that_holds_its_power_does_not_charge_on_wind_that_may_drop():
 
 def test_a_dear_load_that_is_higher_than_planned_does_not_get_the_reserve():
     battery = BATTERY | {"initial_kwh": 40, "end_price": 0}
-    devices = devices_with({"price_per_kw": 1000}, battery, expected_peak_kw=10)
-    problem = make_problem(devices, {"load_kw": [10]})
+    tiers = [{"up_to_kw": 10 / 0.995, "price": 0}, {"price": 1000}]
+    problem = make_problem(devices_with({"tiers": tiers}, battery), {"load_kw": [10]})
     problem = replace(problem, scenarios=replace(problem.scenarios, surges_kwh={"electricity": 25}))
     plan = make_solver(problem.site).plan(problem)
     (command,) = make_assets(problem.site)["battery"].commands(plan, problem, 1)
