@@ -22,9 +22,17 @@ _PHASES, _SMALL = (0.5, 0.1, 0.3, 0.7, 0.9), 2000
 
 
 def concave_pairs(program: Program) -> Flags:
-    columns = program.exclusive[:, :2]
+    """Only those that are one flow in its two directions, and so cancel in every equation."""
+    columns, rows = program.exclusive[:, :2], program.rows
     is_open = (program.upper[columns] > 0).all(axis=1)
-    return np.asarray((program.costs[columns].sum(axis=1) < 0) & is_open)
+    pairs = np.asarray((program.costs[columns].sum(axis=1) < 0) & is_open)
+    if pairs.any():
+        equations = rows.matrix(len(program))[np.flatnonzero(rows.lower == rows.upper)].tocsc()
+        one, other = columns[pairs].T
+        pairs[np.flatnonzero(pairs)] = (
+            abs(equations[:, one] + equations[:, other]).sum(axis=0) < ZERO
+        )
+    return pairs
 
 
 def with_envelope(program: Program, pairs: Flags, integer: bool = False) -> Program:

@@ -30,6 +30,7 @@ from devices.instants import HOUR_S
 
 _PERIOD_HOURS = {"month": (28 * 24 - 1, 31 * 24 + 1), "year": (365 * 24, 366 * 24)}
 _TIE_BREAK = 1e-5
+_FAR_BEYOND = 100.0
 
 
 def formulate_demand_charges(model: HubModel, site: Site) -> None:
@@ -188,11 +189,12 @@ class _Charge:
         )
 
     def _most_beyond_kw(self, problem: Problem) -> Floats:
-        """Foresight has no scenario that could overshoot a tier. What is free needs a bound."""
+        """Foresight has no scenario that could overshoot a tier. The bound keeps the reward for a
+        high threshold from running away where the charge is all but free."""
         prices = self._by_period(lambda each: [cost.beyond_per_kw for cost in each.costs])(problem)
         if problem.perfect_foresight and self._charge.tiers:
             return 0 * prices
-        return np.where(prices > 0, np.inf, problem.unreachable_kw)
+        return np.where(prices > 0, _FAR_BEYOND, 1.0) * problem.unreachable_kw
 
     @staticmethod
     def _paid(calendar: Calendar) -> float:

@@ -4,7 +4,7 @@ version: 1
 id: workshop
 timezone: Europe/Berlin
 currency: EUR
-holidays: [DE-HE, "12-24 to 12-31"]   # they count as Sundays, in timetables and in forecasts
+holidays: DE-HE   # they count as Sundays, in timetables and in forecasts
 location: {latitude_deg: 50.1, longitude_deg: 8.7}
 
 series:
@@ -32,10 +32,6 @@ devices:
           - {hours: 10}
         interval_minutes: 15
         minimum_kw: 10
-        window:
-          - days: weekdays
-            hours: {"06:00": 1, "22:00": 0}
-          - hours: 0
   roof: {kind: pv, capacity_kw: 60, available_kw: pv_kw}
   battery: {kind: storage, capacity_kwh: 160, charge_kw: 60, discharge_kw: 60, wear_price: 0.01}
   machines: {kind: load, power_kw: load_kw}

@@ -177,6 +177,7 @@ def test_the_page_of_a_plan_shows_the_peak_the_level_and_the_reserve(tmp_path):
     hubkeeper("init", "workshop", tmp_path)
     flags = "--at", "2026-06-01T09:00", "--json", "--report", tmp_path / "plan.html"
     flags += "--set", "devices.grid.demand_charges.0.minimum_kw=50"
+    flags += "--set", 'devices.grid.demand_charges.0.window={"06:00": 1, "22:00": 0}'
     (charge,) = hubkeeper("plan", tmp_path, *flags).json["demand_charges"]
     assert charge["peak_kw"] == 0 and charge["defended_kw"][0] == 50
     assert charge["defended_kw"][13:21] == [None] * 8
