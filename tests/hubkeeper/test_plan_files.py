@@ -69,6 +69,9 @@ def test_highs_reaches_the_objective_of_each_strategys_model(tmp_path, example):
     site, path = write_example(example, tmp_path), tmp_path / "plan.lp"
     result = hubkeeper("plan", site, *AT, "--model", path, "--json").json
     assert solved(path)[0] == approx(result["model_objective"], rel=2e-4)
+    if example == "multi-energy":  # Its program also holds the cost of a tail, unless it has none.
+        ending = "--set", "devices.battery.end_price=0.1"
+        result = hubkeeper("plan", site, *AT, *ending, "--model", path, "--json").json
     cost = -result["objective"] if "profit" in result else result["objective"]
     assert result["model_objective"] == approx(cost, rel=0.01)
 
