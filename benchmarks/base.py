@@ -29,11 +29,11 @@ class Figure:
         median, low, high = statistics.median(self.samples), min(self.samples), max(self.samples)
         count = len(self.samples)
         spread = f"{_shown(low)}–{_shown(high)} ({count})" if count > 1 else "one run"
-        target = ""
-        if self.at_most is not None:
-            target = f"≤ {self.at_most:,.8g}{', **missed**' if median > self.at_most else ''}"
-        if self.at_least is not None:
-            target = f"≥ {self.at_least:g}{', **missed**' if median < self.at_least else ''}"
+        ends = [f"≥ {self.at_least:g}"] if self.at_least is not None else []
+        ends += [f"≤ {self.at_most:,.8g}"] if self.at_most is not None else []
+        is_low = self.at_least is not None and median < self.at_least
+        is_high = self.at_most is not None and median > self.at_most
+        target = ", ".join(ends + ["**missed**"] * (is_low or is_high))
         return f"| {self.name} | {f'{_shown(median)} {self.unit}'.strip()} | {spread} | {target} |"
 
 

@@ -1,5 +1,6 @@
-"""`hubkeeper backtest` of measured sites with demand charges, all with the default keys and on the
-ideal plant. Captured is (idle − controller) / (idle − foresight). `FIELD_CASES` picks some."""
+"""`hubkeeper backtest` of measured sites with demand charges, with the default keys, and on the
+ideal plant unless said. Captured is (idle − controller) / (idle − foresight). `FIELD_CASES` picks
+some."""
 
 import os
 from collections.abc import Iterator
@@ -27,6 +28,8 @@ class Case(NamedTuple):
     most_cost: float | None = None
     holds_power: bool = False
     """Whether its stores are given `setpoint: power`."""
+    has_weather: bool = False
+    is_ideal: bool = True
 
 
 CASES = (
@@ -37,7 +40,22 @@ CASES = (
     Case("campus", "2023-03-01", "2023-04-01", 88),
     Case("works", "2024-02-01", "2024-04-01", holds_power=True),
     Case("wind-farm", "2020-02-01", "2020-11-01", holds_power=True),
+    Case("wind-farm", "2020-02-01", "2020-11-01", has_weather=True),
+    Case("campus", "2023-03-01", "2023-04-01", has_weather=True),
+    Case("campus", "2023-03-01", "2023-04-01", is_ideal=False),
 )
+PREDICTORS = {
+    "campus": ["outdoor_c", "irradiance_w_m2"],
+    "wind-farm": ["outdoor_c", "irradiance_w_m2", "wind_m_s"],
+}
+
+
+def with_weather(case: str) -> dict[str, Any]:
+    """The keys that make a case's weather columns the predictors of all its powers."""
+    quantities = load_site(SHARED / "field" / case).planned_series
+    powers = (name for name, quantity in quantities.items() if quantity == "power")
+    keys: dict[str, Any] = {f"series.{name}.known_ahead": True for name in PREDICTORS[case]}
+    return keys | {f"series.{name}.predictors": PREDICTORS[case] for name in powers}
 
 
 def figures() -> Iterator[Figure]:
@@ -52,10 +70,14 @@ def _measure(case: Case) -> list[Figure]:
     folder = SHARED / "field" / case.name
     stores = load_site(folder).devices_of(FollowsMeter) if case.holds_power else {}
     overrides: dict[str, Any] = {f"devices.{name}.setpoint": "power" for name in stores}
-    site = load_site(folder, overrides)
+    overrides |= with_weather(case.name) if case.has_weather else {}
+    site = load_site(folder, overrides | {"simulation.ideal": case.is_ideal})
     world, span_s = make_world(site, folder / "series.csv")
     run = run_backtest(world, *choose_period(site, span_s, case.start, case.end))
     title = f"`{case.name}`" + " with `setpoint: power`" * case.holds_power
+    title += " with the weather" * case.has_weather + " on the realistic plant" * (
+        not case.is_ideal
+    )
     rows = [
         Figure(f"{title}: captured", [100 * (run.captured or 0)], "%", None, case.least_captured)
     ]

@@ -91,7 +91,7 @@ def _homes() -> Iterator[tuple[Result, Result]]:
             }
             started, observations = time.perf_counter(), Observations(site)
             for name, values in inputs.items():
-                observations.add_outside(name, samples(MONDAY_S, values, 1800), MONDAY_S)
+                observations.series.add(name, samples(MONDAY_S, values, 1800), MONDAY_S)
             for name in site.devices:
                 level = {"state_of_charge": 0.6} if name == "battery" else {"power_kw": 0.0}
                 observations.add_readings(name, MONDAY_S, 60, level)

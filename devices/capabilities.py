@@ -49,6 +49,8 @@ class StoresEnergy(Protocol):
     discharge_efficiency: float
     decay_per_hour: float
     charge_kw: float
+    taper_above: float
+    taper_to: float
     end_kwh: float | None
     end_price: float | None
 
@@ -76,6 +78,37 @@ class BurnsFuel(Protocol):
     fuel_price: Profile
     fuel_kwh_per_unit: float
     fuel_markup: float
+
+
+@runtime_checkable
+class Converts(Protocol):
+    """Its other flows follow from its power, by an efficiency that depends on its load."""
+
+    capacity_kw: float
+    part_load_efficiency: float
+    usual_load: float
+
+    def flows_per_kw(self, load: Any = None) -> dict[str, Any]: ...
+    def flow_line(self, reading: str) -> tuple[float, float]: ...
+    def ratings(self) -> Mapping[str, str]: ...
+
+
+@runtime_checkable
+class FeelsWeather(Protocol):
+    """Its COP depends on the temperature outside, if the site file gives that."""
+
+    ambient_c: Profile | None
+    cop_change_per_k: float
+
+    def cop_share(self, ambient_c: Any) -> Any:
+        """Of its rated COP, at a temperature or an array of them."""
+
+
+@runtime_checkable
+class IsLearned(Protocol):
+    """Its figures are fitted to its readings, but for those that are pinned."""
+
+    pinned: tuple[str, ...] | Literal["all"]
 
 
 @runtime_checkable
@@ -120,6 +153,8 @@ class HasTemperature(Protocol):
     resistance_k_per_kw: float
     outdoor_c: Profile
     gains_kw: Profile
+    gains_factor: float
+    extra_gains_kw: float
     minimum_c: Profile
     maximum_c: Profile
 

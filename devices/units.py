@@ -8,6 +8,8 @@ from pydantic import AfterValidator
 
 from devices.profiles import Quantity, quantity_of
 
+AIR_KJ_PER_KG_K = 1.005
+
 Dimension = Quantity | Literal["energy", "fraction"]
 
 

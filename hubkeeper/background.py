@@ -4,6 +4,7 @@ from controller.service.tasks.base import BackgroundTask
 from controller.service.tasks.feeds import FeedTask
 from controller.service.tasks.history import AccuracyTask, InfluxTask, RetentionTask
 from controller.service.tasks.home_assistant import HomeAssistantTask
+from controller.service.tasks.learning import LearningTask
 from controller.service.tasks.stations import MappingTask, RemainderTask
 from controller.service.tasks.watchdog import WatchdogTask
 from controller.web.task import WebTask
@@ -14,6 +15,7 @@ TASKS: tuple[type[BackgroundTask], ...] = (
     FeedTask,
     HomeAssistantTask,
     InfluxTask,
+    LearningTask,
     MappingTask,
     RemainderTask,
     RetentionTask,

@@ -104,12 +104,13 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
         f"The series file lacks {gap_s / HOUR_S:.4g} h of {name}; they were made up."
         for name, gap_s in world.gaps_s(result.start_s, result.end_s).items()
     ]
-    made_up = [name for name in site.series_quantities if name not in world.replayed]
+    made_up = [name for name in site.planned_series if name not in world.replayed]
     if made_up:
         warnings.append(f"These series were made up from their typical days: {', '.join(made_up)}.")
     warnings += [*world.notes, *(f"{note}." for note in tariff_notes(site))]
     if result.fallbacks:
         warnings.append(f"{result.fallbacks} plans failed, and a fallback stood in.")
+    warnings += [fit.drift for fit in result.learned.devices.values() if fit.drift]
     kinds = Counter(f"{violation.subject}: {violation.what}" for violation in violations)
     warnings += [f"{what} (in {count} steps)." for what, count in kinds.items()]
     return (
@@ -125,10 +126,11 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
                 name: len(result.courses[name].violations) for name in ("rule", "idle")
             },
             "stored_kwh": result.stored_kwh,
+            "learned": result.learned.changes,
             "warnings": warnings,
         }
         | result.additions
-        | {"remarks": [*_stored(result), *result.additions.get("remarks", ())]}
+        | {"remarks": [*_stored(result), *_learned(result), *result.additions.get("remarks", ())]}
     )
 
 
@@ -138,3 +140,8 @@ def _stored(result: Backtest) -> Iterator[str]:
         ends = ((run, each) for run, each in result.stored_kwh.items() if run != "start")
         levels = ", ".join(f"{each[store]:z.1f} ({run})" for run, each in ends)
         yield f"{store} went from {start_kwh:z.1f} kWh to {levels}; no cost counts that."
+
+
+def _learned(result: Backtest) -> Iterator[str]:
+    for name, values in result.learned.changes.items():
+        yield f"Learned of {name}: {', '.join(f'{key} {v:z.4g}' for key, v in values.items())}."

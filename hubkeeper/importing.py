@@ -21,6 +21,7 @@ from devices.instants import DAY_S, HOUR_S
 from devices.units import dimension_of
 
 if TYPE_CHECKING:
+    from controller.history.store import History
     from controller.site.model import Site
 
 _UNIT_RATIO = 100
@@ -59,7 +60,7 @@ def load_history(
     path: Path, headers: Sequence[str], names: Sequence[str], form: FileFormat, site: "Site"
 ) -> tuple[str, list[str]]:
     """What was loaded, and the reader's notes. Either all columns are stored, or none."""
-    from controller.estimation.observations import HISTORY_DAYS
+    from controller.estimation.series_history import days_used
     from controller.history.records import series_records
     from controller.history.store import History
     from controller.series.files import check_plausible, wanted_series
@@ -80,16 +81,38 @@ def load_history(
             )
         records += series_records(name, samples, now_s)
         span = " to ".join(map(site.timeline.local_iso, (samples.starts_s[0], samples.ends_s[-1])))
-        recent = samples.between(now_s - HISTORY_DAYS * DAY_S, now_s)
+        recent = samples.between(now_s - (days := days_used(site, name)) * DAY_S, now_s)
         hours = float((recent.ends_s - recent.starts_s).sum()) / HOUR_S
         outcome.append(
             f"Loaded {len(samples)} values of {name}, from {span}. "
-            f"Forecasts use the last {HISTORY_DAYS} days, of which this covers {hours / 24:.1f}."
+            f"Forecasts use the last {days} days, of which this covers {hours / 24:.1f}."
         )
     with closing(History(site.directory / site.history.file)) as history:
         history.add(records)
+        outcome += _fit_forecasts(history, site, now_s)
     outcome.append("A controller that is running takes them at its next start.\n")
     return "\n".join(outcome), file.notes
+
+
+def _fit_forecasts(history: "History", site: "Site", now_s: float) -> list[str]:
+    """Now, since the service's first plan does not wait for a fit."""
+    from controller.control.learning import learn_if_due
+    from controller.estimation.observations import Observations
+    from controller.history.learned import LEARNED_KEY, stored_learning
+    from controller.history.restore import restore_observations
+
+    if not site.predictors:
+        return []
+    observations = Observations(site)
+    restore_observations(history, observations, now_s)
+    observations.learned = stored_learning(history, site)
+    lines = [alarm.message for alarm in learn_if_due(observations, now_s)]
+    history.keep(LEARNED_KEY, observations.learned.model_dump_json())
+    for name, predictors in site.predictors.items():
+        is_fitted = name in observations.learned.forecasts
+        state = "is now forecast from" if is_fitted else "has too little history together with"
+        lines.append(f"{name} {state} {', '.join(predictors)}.")
+    return lines
 
 
 def _check_size(site: "Site", name: str, samples: Samples, path: Path) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.estimation import checks as estimation
 from controller.forecast import checks as forecast
 from controller.site.checks import connections, general
 from controller.site.checks.base import Check
@@ -23,7 +24,7 @@ CHECKS: tuple[Check, ...] = (
     *connections.CHECKS,
     faults_file_fits,
 )
-CHECKS += (*general.CHECKS, *bidding.CHECKS, *pricing.CHECKS, *forecast.CHECKS)
+CHECKS += (*general.CHECKS, *bidding.CHECKS, *pricing.CHECKS, *forecast.CHECKS, *estimation.CHECKS)
 
 
 def load_site(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Site:

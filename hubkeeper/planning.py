@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from controller.control.alarm_rules import estimate_alarms
+from controller.control.learning import learn_if_due
 from controller.control.plan_check import CheckedSolver
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.forecast.forecast import make_forecast
 from controller.forecast.sources import central_scenario, make_scenarios
+from controller.history.learned import stored_learning
 from controller.history.memory import last_snapshot
 from controller.history.restore import restore_observations
 from controller.history.store import History
@@ -107,16 +109,19 @@ def pose_problem(
             span = f"{timeline.local_iso(file.start_s)} to {timeline.local_iso(file.end_s)}"
             raise InputError(f"--at {at} is far outside {series}, which runs from {span}")
         told.take(file)
-        absent = [name for name in site.series_quantities if name not in told.columns]
+        absent = [name for name in site.planned_series if name not in told.columns]
         warnings += [f"{series} has no column {name}; its typical day is used." for name in absent]
     elif (database := site.directory / site.history.file).exists():
         with closing(History(database)) as history:
             restore_observations(history, observations, at_s)
-            state = state if at else last_snapshot(history).state
-    observations.outside_scenarios = told.scenarios
+            if not at:
+                state = last_snapshot(history).state
+                observations.learned = stored_learning(history, site)
+    observations.series.scenarios = told.scenarios
     for name, samples in told.columns.items():
-        observations.add_outside(name, samples, at_s)
-    horizon = site.horizon_from(at_s)
+        observations.series.add(name, samples, at_s)
+    warnings += [alarm.message for alarm in learn_if_due(observations, at_s)]
+    site, horizon = site.with_changes(observations.learned.changes), site.horizon_from(at_s)
     forecast = make_forecast(site, observations, horizon)
     scenarios = (central_scenario if certain else make_scenarios)(site, observations, forecast)
     states = {

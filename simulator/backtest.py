@@ -8,6 +8,7 @@ from typing import Any
 from controller.billing.documents import as_json
 from controller.billing.ledger import Ledger
 from controller.billing.settlement import settle
+from controller.estimation.learned import Learned
 from controller.series.samples import Samples
 from controller.site.model import Site
 from controller.solver.arrays import Floats
@@ -39,6 +40,7 @@ class Backtest:
     """What the actors add. Lines for people go under `remarks`."""
     readings: dict[str, dict[str, Floats]]
     """What each device did in each step under the controller, if that was to be kept."""
+    learned: Learned
 
     @property
     def captured(self) -> float | None:
@@ -78,10 +80,19 @@ def run_backtest(
     stored_kwh = {name: course.stored_kwh for name, course in courses.items()}
     stored_kwh["foresight"] = baselines.foresight.stored_kwh
     stored_kwh["start"] = {
-        n: each.starting_kwh for n, each in site.devices_of(StoresEnergy).items()
+        n: each.starting_kwh for n, each in site.actual.devices_of(StoresEnergy).items()
     }
     return Backtest(
-        start_s, end_s, steps, costs, stored_kwh, courses, controller.fallbacks, additions, readings
+        start_s,
+        end_s,
+        steps,
+        costs,
+        stored_kwh,
+        courses,
+        controller.fallbacks,
+        additions,
+        readings,
+        loop.observations.learned,
     )
 
 
@@ -111,7 +122,7 @@ def _awaited(aside: Future[Baselines] | None, progress: Progress) -> Baselines |
 def open_ledger(world: World, start_s: float, end_s: float) -> Ledger:
     ledger, site = Ledger(world.site, start_s, end_s), world.site
     starts_s, ends_s = ledger.steps.starts_s, ledger.steps.ends_s
-    for name, quantity in site.series_quantities.items():
+    for name, quantity in site.planned_series.items():
         if quantity in ("price", "other"):
             values = world.means(name, starts_s, site.timeline.step_s)
             ledger.series[name] = Samples(starts_s, ends_s, values)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from controller.billing.ledger import Ledger
+from controller.control.learning import learn_if_due
 from controller.control.step import ControlStep, make_setpoint
 from controller.control.triggers import Triggers
 from controller.estimation.observations import Observations
@@ -34,7 +35,9 @@ class Controller:
         self._step = ControlStep(site, make_solver(site))
 
     def __call__(self, observations: Observations, now_s: float) -> Orders:
+        failures = learn_if_due(observations, now_s)
         self.decision = self._step(self.state, observations, now_s)
+        self.decision.alarms.extend(failures)
         self.state = self.decision.state
         has_failed = any(alarm.code == "failed" for alarm in self.decision.alarms)
         self.fallbacks += has_failed or self.decision.status not in ("optimal", "feasible")
@@ -66,7 +69,7 @@ class ClosedLoop:
         self.rig = Rig(world, start_s)
         self.actors = make_actors(world, self.rig)
         self.observations = Observations(self.site)
-        self.observations.outside_scenarios = world.scenarios
+        self.observations.series.scenarios = world.scenarios
         self.ledger: Ledger | None = None
         """If one is put here, it gets the readings and the messages, as the history would."""
         self.after_tick: Callable[[], None] = lambda: None
@@ -107,6 +110,7 @@ class ClosedLoop:
         if isinstance(policy, Controller):
             policy.state = state
         setpoints, messages = policy(self.observations, now_s)
+        self.observations.setpoints = setpoints
         if self.ledger and isinstance(policy, Controller) and policy.decision:
             self.ledger.enter(message_record(*each, now_s) for each in messages.items())
             self.ledger.enter(policy.decision.records)

@@ -141,7 +141,7 @@ def step_readings(observations: Observations, twin: Site, step: int) -> Readings
 def step_conditions(observations: Observations, readings: Readings, step: int) -> Conditions:
     site, told = (
         observations.site,
-        partial(observations.history, first_step=step, now_step=step + 1),
+        partial(observations.series.history, first_step=step, now_step=step + 1),
     )
     starts_s = site.timeline.starts_of(np.array([step]))
     conditions: Conditions = {name: {"power_kw": 0.0} for name in _DEMANDS.values()}

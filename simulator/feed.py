@@ -5,11 +5,15 @@ from collections.abc import Collection
 
 import numpy as np
 
-from controller.estimation.observations import HISTORY_DAYS
+from controller.estimation.series_history import days_kept
 from controller.series.samples import NO_SAMPLES, Samples
 from controller.site.model import Site
 from devices.instants import DAY_S, HOUR_S
+from devices.profiles import PLAUSIBLE_RANGE
+from simulator.generator import wave
 from simulator.world import World
+
+_ISSUE_S = 6 * HOUR_S
 
 
 class OutsideFeed:
@@ -18,17 +22,24 @@ class OutsideFeed:
         self._world = world
         self._metered = {name for measured in site.measured_series.values() for name in measured}
         self._start_s = start_s
+        self._issue: int | None = None
+        made_up = {n for n, each in site.series.items() if each.typical or n in site.planned_series}
+        days = dict.fromkeys(made_up, site.simulation.history_days)
+        days |= {name: days_kept(site, name) - 1 for name in world.replayed}
         self._told_until_s = {
-            name: start_s
-            - DAY_S * (HISTORY_DAYS + 1 if name in world.replayed else site.simulation.history_days)
+            name: start_s - DAY_S * days[name]
             for name in site.series_quantities
-            if name not in withheld
+            if name in days and name not in withheld
         }
 
     def due(self, now_s: float) -> dict[str, Samples]:
         """What has become known since the last call. The first call brings the past."""
-        news = {}
+        news, issue = {}, int(now_s // _ISSUE_S)
+        is_reissued, self._issue = issue != self._issue, issue
         for name, told_s in self._told_until_s.items():
+            settings = self._site.series[name]
+            if is_off := bool(settings.simulated_error or settings.simulated_bias):
+                told_s = min(told_s, now_s) if is_reissued else told_s
             if name in self._metered and not self._site.series[name].known_ahead:
                 known_s = self._start_s
             else:
@@ -36,8 +47,18 @@ class OutsideFeed:
             if known_s > told_s:
                 self._told_until_s[name] = known_s
                 if len(samples := self._samples(name, told_s, known_s)):
-                    news[name] = samples
+                    news[name] = self._with_errors(name, samples, now_s) if is_off else samples
         return news
+
+    def _with_errors(self, name: str, samples: Samples, now_s: float) -> Samples:
+        """They grow with the root of the lead time. What is past is told as it was."""
+        site, settings, values = self._site, self._site.series[name], samples.values
+        leads_days = (samples.ends_s - now_s).clip(min=0) / DAY_S
+        noise = wave(site.simulation.seed, f"{name} {self._issue}", _ISSUE_S, samples.starts_s)
+        errors = settings.simulated_error * values.std() * np.sqrt(leads_days) * noise
+        said = values * (1 + settings.simulated_bias * (leads_days > 0)) + errors * (values != 0)
+        low, high, _ = PLAUSIBLE_RANGE[site.series_quantities[name]]
+        return Samples(samples.starts_s, samples.ends_s, said.clip(low, high))
 
     def _samples(self, name: str, start_s: float, end_s: float) -> Samples:
         timeline = self._site.timeline

@@ -28,8 +28,8 @@ class Foresight(NamedTuple):
 
 
 def foresight(world: World, start_s: float, end_s: float) -> Foresight:
-    """One program at nameplate values, with on/off relaxed and the end levels free."""
-    site = world.site
+    """One program at the plant's true ratings, with on/off relaxed and the end levels free."""
+    site = world.site.actual
     if site.strategy != "pricing" and (part_s := site.shortest_interval_s) < site.timeline.step_s:
         # The plant is metered in parts of a step, and so is this.
         timeline = Timeline(site.timezone, part_s // MINUTE_S, site.holidays)
@@ -37,7 +37,7 @@ def foresight(world: World, start_s: float, end_s: float) -> Foresight:
     horizon = site.timeline.horizon(start_s, end_s)
     truth = {
         name: world.means(name, horizon.starts_s, site.timeline.step_s)[None]
-        for name in site.series_quantities
+        for name in site.planned_series
     }
     states = {name: asset.initial_state() for name, asset in make_assets(site).items()}
     problem = Problem(site, horizon, Scenarios(truth, np.ones(1)), states, perfect_foresight=True)

@@ -39,7 +39,7 @@ class Rig:
         self.report_s = metered_s if in_steps else settings.report_minutes * MINUTE_S
         if by_second:
             self.report_s = round(site.connections.report_s)
-        self.plant = Plant(site.devices, settings.ideal, real)
+        self.plant = Plant(site.actual.devices, settings.ideal, real)
         for name, device in () if settings.ideal else self.plant.devices.items():
             device.flaws = Flaws(**settings.equipment.get(name, SimulatedEquipment()).model_dump())
         noise = 0.0 if settings.ideal else settings.sensor_noise

@@ -66,9 +66,9 @@ class World:
         return {name: gap_s for name, gap_s in gaps.items() if gap_s > 1}
 
     def _columns(self, start_s: float, tick_s: int) -> list[tuple[str, str, list[float]]]:
-        site = self.site
+        site = self.site.actual
         starts_s = start_s + tick_s * np.arange(_TICKS_PER_BLOCK, dtype=float)
-        series = {name: self.means(name, starts_s, tick_s) for name in site.series_quantities}
+        series = {name: self.means(name, starts_s, tick_s) for name in site.planned_series}
         return [
             (
                 path[1],

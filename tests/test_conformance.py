@@ -16,6 +16,8 @@ from controller.billing.settlement import settle
 from controller.control.plan_check import CheckedSolver, UnsoundPlanError, check_plan
 from controller.control.step import ControlStep, make_setpoint
 from controller.control.supervision import Supervisor
+from controller.estimation.fits import learned_keys
+from controller.estimation.learned import value_of
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
 from controller.model.assets import ASSETS
@@ -163,6 +165,21 @@ def test_the_plant_does_what_is_planned(name):
         planned_kw = [each.plan.schedule["it"][port.reading][0] for each in run.decisions]
         assert np.abs(planned_kw).max() > 0.5, "it never works, so this would show nothing"
         assert port.direction != "both" or not kind_of(name).takes_power or min(planned_kw) < 0
+
+
+@having(capabilities.IsLearned)
+@pytest.mark.parametrize("minimum_kw", [0, 2])
+def test_whatever_is_learned_of_it_is_planned_with(name, minimum_kw):
+    site = site_with(name)
+    if isinstance(kind := site.devices["it"], capabilities.Converts):
+        site = site.with_changes({"it": {"minimum_kw": minimum_kw or kind.minimum_kw}})
+    values = {key: 0.9 * value_of(kind, key) or 0.01 for key in learned_keys(site, "it")}
+    data = site.with_changes({"it": values}).model_dump(exclude_defaults=True)
+    run = Run(make_site(data.pop("devices"), **data)).hours(4)
+    assert run.controller.fallbacks == 0, [each.alarms for each in run.decisions]
+    meter, _ = site.connection("electricity")
+    planned_kw = [each.plan.schedule[meter]["power_kw"][0] for each in run.decisions]
+    assert run.read(meter) == approx(planned_kw, abs=0.6)  # It need not be at its usual load.
 
 
 @kinds_that(lambda kind: kind.ports())

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from controller.estimation.balance import flows_now_kw, fresh_values
-from controller.estimation.observations import Latest, Observations
+from controller.estimation.latest import Latest
+from controller.estimation.observations import Observations
 from devices.capabilities import IsCommitted, StoresEnergy, UsesWeather
 from devices.gateway import TOLD
 from devices.instants import HOUR_S, MINUTE_S

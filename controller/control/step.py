@@ -13,6 +13,7 @@ from controller.control.alarm_rules import estimate_alarms
 from controller.control.connection_limits import within_limits
 from controller.control.error_isolation import isolated
 from controller.control.fallback import plan_or_fall_back
+from controller.control.learning import drift_alarms
 from controller.control.plan_check import CheckedSolver
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
@@ -32,8 +33,12 @@ from devices.messages import Alarm, Command, Entry, Setpoint
 
 class ControlStep:
     def __init__(self, site: Site, solver: Solver) -> None:
-        self._site = site
+        self._nameplate = site
         self._solver = CheckedSolver(solver)
+        self._plan_for(site)
+
+    def _plan_for(self, site: Site) -> None:
+        self._site = site
         self._assets = make_assets(site)
         self._stages = self._all_stages = make_stages(site)
 
@@ -44,7 +49,9 @@ class ControlStep:
         self, state: State, observations: Observations, now_s: float, is_date_sure: bool = True
     ) -> Situation:
         """Unless the date is sure, the stages that make bids and prices sit this step out."""
-        site, alarms = self._site, list[Alarm]()
+        if (changes := observations.learned.changes) != self._site.changes:
+            self._plan_for(self._nameplate.with_changes(changes))
+        site, alarms = self._site, list(drift_alarms(observations.learned, now_s))
         self._stages = [each for each in self._all_stages if is_date_sure or not each.outbound()]
         state = self.observe(state, observations, now_s, alarms)
         horizon = site.horizon_from(now_s)

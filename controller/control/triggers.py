@@ -22,7 +22,7 @@ class Triggers:
         """The troubles when the last plan began."""
 
     def on_series(self, name: str, samples: Samples, now_s: float) -> list[str]:
-        return [f"new values of {name}"] * self._observations.add_outside(name, samples, now_s)
+        return [f"new values of {name}"] * self._observations.series.add(name, samples, now_s)
 
     def on_message(self, topic: str, message: Message, now_s: float) -> list[str] | None:
         """None if it only repeats the last one."""

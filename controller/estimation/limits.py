@@ -20,7 +20,9 @@ def limit_now_kw(observations: Observations, name: str, key: str, now_s: float) 
     site, limit_kw = observations.site, reported_limits_kw(observations, name).get(key, math.inf)
     if profile := getattr(site.devices_of(HasTariff)[name], key):
         step = site.timeline.step_of(now_s)
-        series = {n: observations.ahead(n, step, step + 1) for n in filter(None, [profile.series])}
+        series = {
+            n: observations.series.ahead(n, step, step + 1) for n in filter(None, [profile.series])
+        }
         values_kw = profile_values(profile, series, site.timeline, np.array([now_s]), 1)
         limit_kw = float(np.fmin(limit_kw, values_kw[0]))
     return max(limit_kw, 0.0)

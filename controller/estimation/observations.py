@@ -9,35 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.estimation.demand import part_reading
+from controller.estimation.derived import Derived
+from controller.estimation.latest import USUAL_INTERVAL_S, Latest
+from controller.estimation.learned import FIT_DAYS, Learned
 from controller.estimation.plausibility import StoreWatch, possible_readings, refusal
-from controller.series.samples import NO_SAMPLES, Samples
+from controller.estimation.series_history import SeriesHistory
 from controller.series.track import Track
 from controller.site.model import Site
 from controller.site.sun import clear_sky_w_m2
 from controller.solver.arrays import Floats, Integers
 from devices.cadence import Cadence
-from devices.capabilities import HasTariff, StoresEnergy, UsesWeather
+from devices.capabilities import HasTariff, IsLearned, StoresEnergy, UsesWeather
 from devices.instants import DAY_S, HOUR_S, MINUTE_S
-from devices.messages import Message, Telemetry
+from devices.messages import Message, Setpoint, Telemetry
 
-HISTORY_DAYS = 42
 MESSAGE_DAYS = 3
 _MESSAGES_PER_TOPIC = 1000
 METER_DAYS = 3
-_USUAL_INTERVAL_S = 60.0
 _LEAST_PATIENCE_S = 30.0
 _LEAP_SHARE = 0.05
 _DARK_W_M2 = 50.0
 _ASLEEP_SHARE = 0.02
-
-
-class Latest(NamedTuple):
-    value: float
-    time_s: float
-    unchanged_since_s: float
-    """When it took this value; minus infinity if we have never seen another."""
-    span_s: float = _USUAL_INTERVAL_S
-    """The time before `time_s` that it covers."""
 
 
 class Received(NamedTuple):
@@ -70,10 +62,10 @@ class Observations:
         self.offline: set[str] = set()
         self.garbled: set[str] = set()
         """The devices that have sent something which was refused."""
-        self.outside: dict[str, Samples] = {}
-        """Values of series that came from MQTT or a file, and not from a device."""
-        self.outside_scenarios: dict[str, list[Samples]] = {}
-        """Series that a file gives scenario by scenario."""
+        self.series = SeriesHistory(site, self.step_means)
+        self.setpoints: Mapping[str, Setpoint] = {}
+        """Those that the devices hold."""
+        self.learned = Learned()
         self.messages: dict[str, list[Received]] = {}
         """The last days' messages for stages, oldest first, by topic below the site's prefix."""
         self.stores = {
@@ -89,12 +81,8 @@ class Observations:
         self._grids = list(site.devices_of(HasTariff))
         self._readings = {name: possible_readings(site, name) for name in site.devices}
         self._tracks: dict[tuple[str, str], Track] = {}
-        self._meters = {
-            series: [(device, reading) for reading in readings]
-            for device, measured in site.measured_series.items()
-            for series, readings in measured.items()
-        }
-        self._long_tracks = {key for keys in self._meters.values() for key in keys}
+        self._derived = Derived(self)
+        self._fitted = set(site.devices_of(IsLearned))
         self._parts_s: dict[tuple[str, str], set[int]] = {}
         for name, _, charge in site.demand_charges:
             if (interval_s := site.interval_s(charge)) < site.timeline.step_s:
@@ -117,6 +105,7 @@ class Observations:
         self, device: str, time_s: float, interval_s: float | None, values: Mapping[str, float]
     ) -> list[StepShare]:
         """Take screened readings. Each message must be given once; its order does not matter."""
+        before = dict(self.latest[device])
         spans_s = self.note_latest(device, time_s, interval_s, values)
         shares = [
             share
@@ -124,6 +113,9 @@ class Observations:
             if self._readings[device][name].is_mean
             for share in self._spread(device, name, value, time_s - spans_s[name], time_s)
         ]
+        if time_s > max((each.time_s for each in before.values()), default=-math.inf):
+            for name, value, span_s in self._derived.of(device, before, time_s):
+                shares += self._spread(device, name, value, time_s - span_s, time_s)
         for share in shares:
             self.add_share(share)
         return shares
@@ -202,30 +194,10 @@ class Observations:
     def add_share(self, share: StepShare) -> None:
         key, timeline = (share.device, share.reading), self.site.timeline
         if key not in self._tracks:
-            days = HISTORY_DAYS + 2 if key in self._long_tracks else METER_DAYS
+            days = FIT_DAYS + 1 if share.device in self._fitted else METER_DAYS
+            days = max(days, self.series.days_of_meter(share.device))
             self._tracks[key] = Track(days * timeline.steps_per_day)
         self._tracks[key].add(timeline.step_of(share.start_s), share.value, share.seconds)
-
-    def add_outside(self, name: str, samples: Samples, now_s: float) -> bool:
-        """Take values from MQTT or a file. True if they change what is known of the future."""
-        before = self.outside.get(name, NO_SAMPLES)
-        after = before.overlaid(samples).between(now_s - (HISTORY_DAYS + 2) * DAY_S, math.inf)
-        self.outside[name] = after
-        ahead = samples.between(now_s, math.inf)
-        if not len(ahead) or not self.site.series[name].known_ahead:
-            return False
-        edges_s = np.unique(np.concatenate([ahead.starts_s, ahead.ends_s]))
-        return not np.allclose(before.means(edges_s)[0], after.means(edges_s)[0], equal_nan=True)
-
-    def unheard(self, name: str, samples: Samples, now_s: float) -> Samples:
-        """Those that are recent enough to matter, and differ from what is held."""
-        samples = samples.between(now_s - (HISTORY_DAYS + 2) * DAY_S, math.inf)
-        held = self.outside.get(name, NO_SAMPLES)
-        if not len(held):
-            return samples
-        at = np.searchsorted(held.starts_s, samples.starts_s).clip(max=len(held) - 1)
-        is_held = (held.starts_s[at] == samples.starts_s) & (held.ends_s[at] == samples.ends_s)
-        return samples.where(~(is_held & (held.values[at] == samples.values)))
 
     def add_message(self, topic: str, message: Message, now_s: float) -> bool:
         """False if it repeats the last one about the same thing."""
@@ -296,29 +268,6 @@ class Observations:
             return np.full(steps.shape, np.nan)
         return track.means(steps, self.site.timeline.step_s * least_share)
 
-    def history(self, name: str, first_step: int, now_step: int) -> Floats:
-        """A series over finished steps: as its meter saw it, or else as we were told."""
-        steps = np.arange(first_step, now_step)
-        values = np.full(len(steps), np.nan)
-        for device, reading in self._meters.get(name, ()):
-            values = np.where(np.isnan(values), self.step_means(device, reading, steps), values)
-        missing = np.flatnonzero(np.isnan(values))
-        if name in self.outside and len(missing):
-            span = slice(missing[0], missing[-1] + 1)
-            told = self._outside_means(name, first_step + span.start, first_step + span.stop)
-            values[span] = np.where(np.isnan(values[span]), told, values[span])
-        return values
-
-    def ahead(self, name: str, first_step: int, end_step: int) -> Floats:
-        """What is known of the steps to come; all NaN for a measured series."""
-        if name not in self.outside or not self.site.series[name].known_ahead:
-            return np.full(end_step - first_step, np.nan)
-        return self._outside_means(name, first_step, end_step)
-
-    def _outside_means(self, name: str, first_step: int, end_step: int) -> Floats:
-        edges_s = self.site.timeline.starts_of(np.arange(first_step, end_step + 1))
-        return self.outside[name].means(edges_s)[0]
-
     def _interval_s(self, device: str, reading: str, time_s: float) -> float:
         """Since the reading before; but one that ends a silence says nothing about that."""
         previous = self.latest[device].get(reading)
@@ -328,7 +277,7 @@ class Observations:
             and self._is_recent(device, reading, time_s - previous.time_s)
         ):
             return time_s - previous.time_s
-        return min(_USUAL_INTERVAL_S, self._cadences[device, reading].usual_s)
+        return min(USUAL_INTERVAL_S, self._cadences[device, reading].usual_s)
 
     def _spread(
         self, device: str, reading: str, value: float, start_s: float, end_s: float

@@ -1,4 +1,4 @@
-"""Checks of the scenario source."""
+"""Checks of the predictors, and of the scenario source."""
 
 from collections.abc import Iterator
 
@@ -30,7 +30,7 @@ def _source_has_what_it_needs(site: Site) -> Iterator[Fault]:
 
 def _inputs_move_series(site: Site) -> Iterator[Fault]:
     for name, item in site.uncertainty.inputs.items():
-        if not any(map(item.moves, site.series_quantities)):
+        if not any(map(item.moves, site.planned_series)):
             mend = suggestion(item.series[0], site.series_quantities)
             yield ("uncertainty", "inputs", name, "series"), f"no series in use is so named{mend}"
 
@@ -70,7 +70,21 @@ def _distributions_exist(site: Site) -> Iterator[Fault]:
         yield ("uncertainty", *path), str(error)
 
 
+def _predictors_are_known_ahead(site: Site) -> Iterator[Fault]:
+    for name, predictors in site.predictors.items():
+        path = ("series", name, "predictors")
+        for predictor in predictors:
+            if predictor == name:
+                yield path, "a series cannot predict itself; take it out"
+            elif predictor not in site.series:
+                mend = suggestion(predictor, site.series) or "; declare it there"
+                yield path, f"there is no {predictor!r} under `series`{mend}"
+            elif not site.series[predictor].known_ahead:
+                yield path, f"a predictor must be known ahead; set series.{predictor}.known_ahead"
+
+
 CHECKS: tuple[Check, ...] = (
+    _predictors_are_known_ahead,
     _objective_has_a_weight,
     _source_has_what_it_needs,
     _inputs_move_series,

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.estimation.observations import HISTORY_DAYS, Observations
-from controller.forecast.profile import PastDays, forecast_with_errors
+from controller.estimation.observations import Observations
+from controller.estimation.series_history import HISTORY_DAYS
+from controller.forecast.censoring import uncensored
+from controller.forecast.profile import PastDays, Said, forecast_with_errors
+from controller.forecast.regression import said_by_lead
 from controller.forecast.tail import tail_after
 from controller.forecast.typical import typical_values
+from controller.series.issues import LEADS_HOURS
 from controller.site.model import Site
 from controller.site.timeline import Horizon
-from controller.solver.arrays import Flags, Floats, Integers
-from devices.instants import DAY_S
+from controller.solver.arrays import Flags, Floats, Integers, zero_if_unknown
+from devices.instants import DAY_S, HOUR_S
 from devices.profiles import PLAUSIBLE_RANGE
 
 
@@ -24,9 +28,11 @@ class Forecast:
     """(series, step)."""
     known: Flags
     """(series, step): given from outside, rather than estimated."""
+    exact: Flags
+    """(series, step): those of them that have not been seen to come otherwise."""
     past_errors: Floats
     """(series, day, step): outcome less forecast from this hour of past days, oldest first.
-    Zero where the value is known now, and NaN where the outcome is not."""
+    Zero where the value is exact, and NaN where the outcome is not."""
     lowest: Floats
     """(series,): no scenario goes below this."""
     surprises: Floats
@@ -38,38 +44,58 @@ class Forecast:
     def of(self, name: str) -> Floats:
         return np.asarray(self.values[self.names.index(name)])
 
+    def quantile(self, name: str, chance: float) -> Floats:
+        """By step, from its past errors. The forecast itself while there are none."""
+        row = self.names.index(name)
+        errors = np.sort(self.past_errors[row], axis=0)
+        counts = (~np.isnan(errors)).sum(axis=0)
+        # The k-th of n past errors lies above the next one with a chance of k / (n + 1).
+        ranks = (chance * (counts + 1) - 1).clip(0, (counts - 1).clip(min=0))
+        below, above = (
+            errors[f(ranks).astype(int), np.arange(len(ranks))] for f in (np.floor, np.ceil)
+        )
+        values = self.values[row] + zero_if_unknown(below + ranks % 1 * (above - below))
+        return np.asarray(np.maximum(values, np.minimum(self.lowest[row], self.values[row])))
+
 
 def make_forecast(site: Site, observations: Observations, horizon: Horizon) -> Forecast:
     """It uses finished steps and what is known ahead, and nothing else."""
     if (blocks := tail_after(site, horizon)) is None:
-        return _forecast(site, observations, horizon)
+        return forecast_over(site, observations, horizon)
     whole = site.timeline.horizon(float(horizon.starts_s[0]), float(blocks.ends_s[-1]))
-    forecast = _forecast(site, observations, whole)
+    forecast = forecast_over(site, observations, whole)
 
     def part(of: Horizon, steps: slice) -> Forecast:
-        values, known = forecast.values[:, steps], forecast.known[:, steps]
-        errors = forecast.past_errors[..., steps]
-        return replace(forecast, horizon=of, values=values, known=known, past_errors=errors)
+        by_step = ("values", "known", "exact", "past_errors")
+        return replace(
+            forecast, horizon=of, **{n: getattr(forecast, n)[..., steps] for n in by_step}
+        )
 
     tail = part(blocks, slice(len(horizon), None))
     return replace(part(horizon, slice(len(horizon))), tail=tail)
 
 
-def _forecast(site: Site, observations: Observations, horizon: Horizon) -> Forecast:
-    names, steps, per_day = list(site.series_quantities), len(horizon), site.timeline.steps_per_day
+def forecast_over(site: Site, observations: Observations, horizon: Horizon) -> Forecast:
+    """With no tail."""
+    names, steps, per_day = list(site.planned_series), len(horizon), site.timeline.steps_per_day
     now_step = horizon.first_step
-    given = [observations.ahead(name, now_step, now_step + steps) for name in names]
+    given = [observations.series.ahead(name, now_step, now_step + steps) for name in names]
     values = np.array(given).reshape(len(names), steps)
     known = ~np.isnan(values)
     errors = np.zeros((len(names), HISTORY_DAYS, steps))
     surprises = np.zeros((len(names), HISTORY_DAYS * per_day - 1))
-    lowest = np.array([PLAUSIBLE_RANGE[site.series_quantities[name]][0] for name in names], float)
-    if len(rows := np.flatnonzero(~known.all(axis=1))):
+    lowest = np.array([PLAUSIBLE_RANGE[site.planned_series[name]][0] for name in names], float)
+    exact = (
+        known & np.array([n not in observations.learned.forecasts for n in names], bool)[:, None]
+    )
+    if len(rows := np.flatnonzero(~exact.all(axis=1))):
         past = past_days(site, observations, [names[row] for row in rows], horizon)
-        estimates, misses, surprises[rows] = forecast_with_errors(past, values[rows])
-        values[rows] = np.where(known[rows], values[rows], estimates.clip(min=lowest[rows, None]))
-        errors[rows] = np.where(known[rows, None, :], 0.0, misses)
-    return Forecast(horizon, names, values, known, errors, lowest, surprises * ~known[:, :1])
+        told = np.where(exact[rows], values[rows], np.nan)
+        estimates, misses, surprises[rows] = forecast_with_errors(past, told)
+        values[rows] = np.where(exact[rows], told, estimates.clip(min=lowest[rows, None]))
+        errors[rows] = np.where(exact[rows, None, :], 0.0, misses)
+    surprises *= ~exact[:, :1]
+    return Forecast(horizon, names, values, known, exact, errors, lowest, surprises)
 
 
 def past_days(
@@ -83,7 +109,29 @@ def past_days(
         timeline.is_weekend(timeline.starts_of(_on_the_same_clock(site, steps))),
         np.array([typical_values(site, name, starts_s, timeline.step_s) for name in names]),
         np.array([_follows_people(site, name) for name in names]),
+        {
+            row: _said(site, observations, name, horizon)
+            for row, name in enumerate(names)
+            if name in observations.learned.forecasts
+        },
     )
+
+
+def _said(site: Site, observations: Observations, name: str, horizon: Horizon) -> Said:
+    model, now_step = observations.learned.forecasts[name], horizon.first_step
+    said = said_by_lead(site, observations.series, name, model, now_step, now_step + len(horizon))
+    lowest = PLAUSIBLE_RANGE[site.planned_series[name]][0]
+    days = _steps_by_day(site, horizon, math.ceil(len(horizon) / site.timeline.steps_per_day))
+    steps = _on_the_same_clock(site, days) if _follows_people(site, name) else days
+    places = (steps - days[0, 0]).clip(0, said.shape[1] - 1)
+    ahead = np.arange(len(horizon))
+    leads = abs(ahead * site.timeline.step_s / HOUR_S - LEADS_HOURS[:, None]).argmin(axis=0)
+    from_origins = places.ravel()[np.arange(HISTORY_DAYS + 1)[:, None] * days.shape[1] + ahead]
+    from_origins[-1] = now_step - days[0, 0] + ahead
+    values = said[leads, from_origins].clip(min=lowest)
+    # Past errors are to be those of the method that each step now has.
+    values[:, np.isnan(values[-1])] = np.nan
+    return Said(values, said[0, places[:HISTORY_DAYS]].clip(min=lowest), name in model.predictors)
 
 
 def past_values(
@@ -96,7 +144,10 @@ def past_values(
         social: np.minimum(steps[:HISTORY_DAYS], now_step) - first_step
         for social, steps in ((False, by_sun), (True, _on_the_same_clock(site, by_sun)))
     }
-    histories = (np.append(observations.history(n, first_step, now_step), np.nan) for n in names)
+    histories = (
+        np.append(uncensored(site, observations.series, name, first_step, now_step), np.nan)
+        for name in names
+    )
     pairs = zip(names, histories, strict=True)
     return np.array([history[places[_follows_people(site, name)]] for name, history in pairs])
 

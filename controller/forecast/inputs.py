@@ -31,14 +31,14 @@ def apply_errors(
 
 def past_errors(item: UncertainInput, forecast: Forecast) -> Floats | None:
     """The errors that this input would have had on past days. None if there are too few."""
-    rows = [row for row in _rows(item, forecast) if not forecast.known[row].all()]
+    rows = [row for row in _rows(item, forecast) if not forecast.exact[row].all()]
     if not rows:
         return None
     errors, size = (
         forecast.past_errors[rows].mean(axis=0),
         np.abs(forecast.values[rows].mean(axis=0)),
     )
-    steps = ~forecast.known[rows].any(axis=0)
+    steps = ~forecast.exact[rows].any(axis=0)
     if not item.additive:
         steps &= size > _LEAST_SHARE_OF_PEAK * size.max()
     errors = (errors[:, steps] / (1.0 if item.additive else size[steps])).ravel()

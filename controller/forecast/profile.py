@@ -1,22 +1,23 @@
-"""Forecasts from a series' own past: its usual day, corrected by how the last steps went.
+"""Forecasts: a series' usual day, blended with its regression, and corrected by the last misses.
 
 The same method is run from the same hour of every past day, seeing only what came before that
 day. The misses are the site's own forecast errors, from which scenarios are drawn.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from controller.forecast.persistence import carried_misses, recency
 from controller.solver.arrays import Flags, Floats, zero_if_unknown
 
-_HALF_LIFE_DAYS = 6.0
+_HALF_LIFE_DAYS = 10.0
 _OTHER_DAY_TYPE_WEIGHT = 0.15
 _FEWEST_DAYS_OF_A_TYPE = 3
 _TYPICAL_WEIGHT = 0.5
-_USUAL_PERSISTENCE_PER_HOUR = 0.8
-_PERSISTENCE_PRIOR_HOURS = 24.0
+_DARK = 0.005
+_BLEND_HALF_LIFE_DAYS = 14.0
 
 
 @dataclass(frozen=True)
@@ -31,32 +32,66 @@ class PastDays:
     """(series, day, step) for the last day and the days of the horizon."""
     day_type_matters: Flags
     """(series,): people keep weeks, the weather does not."""
+    learned: dict[int, "Said"]
+    """For the series that have a regression."""
+
+
+class Said(NamedTuple):
+    """By a regression. NaN where it had no word."""
+
+    ahead: Floats
+    """(day of origin, step), as its predictors were known at each origin."""
+    lately: Floats
+    """(day, step), as they were known just before each step."""
+    is_outside: bool
+    """Whether it corrects an outside forecast, which is trusted until errors show otherwise."""
 
 
 def forecast_with_errors(past: PastDays, told: Floats) -> tuple[Floats, Floats, Floats]:
     """The forecast (series, step), its errors on past days (series, day, step; NaN unknown), and
-    those of one step ahead (series, past step). `told` is what is known ahead, or NaN."""
+    those of one step ahead (series, past step). `told` is what is known for sure, or NaN."""
     (series, days, per_day), steps = past.values.shape, told.shape[1]
     usual = _usual_days(past)
-    misses = past.values - usual[:, :days, 0]
+    lately, forecasts = usual[:, :days, 0].copy(), usual.reshape(series, days + 1, -1)[..., :steps]
+    for row, said in past.learned.items():
+        _blend(said, past.values[row], lately[row], forecasts[row], past.day_type_matters[row])
+    misses = past.values - lately
     scale = _scale(misses, past.typical)
-    standard = (misses / scale[:, None, :]).clip(-4, 4)
-    lead = np.arange(1, steps + 1)
-    persistence, scales = _persistence(standard, per_day)[:, None], scale[:, (lead - 1) % per_day]
-    carry = persistence**lead * scales
-    latest = np.zeros((series, days + 1, 1))
-    latest[:, 1:, 0] = zero_if_unknown(standard[:, :, -1])
-    forecasts = usual.reshape(series, days + 1, -1)[:, :, :steps] + latest * carry[:, None, :]
+    scales, standard = scale[:, np.arange(steps) % per_day], misses / scale[:, None]
+    carried, surprises = carried_misses(standard, past.weekend, past.day_type_matters, steps)
+    usual_now, forecasts = forecasts[:, days], forecasts + carried * scales[:, None]
     flat = np.hstack([past.values.reshape(series, -1), np.full((series, steps), np.nan)])
     outcomes = flat.take(np.arange(days)[:, None] * per_day + np.arange(steps), axis=1)
-    in_turn = (misses / scale[:, None, :]).reshape(series, -1)
-    surprises = zero_if_unknown(in_turn[:, 1:] - persistence * in_turn[:, :-1]) * scale[:, :1]
     forecast = forecasts[:, days].copy()
-    for row in np.flatnonzero(~np.isnan(told[:, 0])):
-        usual_ahead = usual[row, days].ravel()[:steps]
-        level = _lasting_level((told[row] - usual_ahead) / scales[row], standard[row])
-        forecast[row] = usual_ahead + level * scales[row]
-    return forecast, outcomes - forecasts[:, :days], surprises
+    for row in np.flatnonzero(~np.isnan(told[:, 0])).tolist():
+        told_misses = (told[row] - usual_now[row]) / scales[row]
+        level = _lasting_level(told_misses, standard[row].clip(-4, 4))
+        forecast[row] = usual_now[row] + level * scales[row]
+    return forecast, outcomes - forecasts[:, :days], surprises * scale[:, :1]
+
+
+def _blend(said: Said, values: Floats, lately: Floats, ahead: Floats, is_social: bool) -> None:
+    """Move the usual days, in place, towards the regression: by the share that would have done
+    best on the days before each origin, so that one which is of no use gets none."""
+    gaps, misses = zero_if_unknown(said.lately - lately), values - lately
+    is_seen = ~np.isnan(misses) & ~np.isnan(said.lately)
+    # A miss of a whole day's level is in part made up for afterwards, so it counts for less.
+    gaps, misses = (
+        each - zero_if_unknown(each).mean(axis=1)[:, None] / 2 for each in (gaps, misses)
+    )
+    weights = recency(len(values), _BLEND_HALF_LIFE_DAYS)
+    useful, size = (
+        weights @ np.where(is_seen, gaps * each, 0).sum(axis=1) for each in (misses, gaps)
+    )
+    # The less history the usual day has, the less it is worth.
+    seen_days = weights @ (~np.isnan(values)).mean(axis=1)
+    untried = 1.0 if said.is_outside else 1 - 0.5 * (seen_days / 3).clip(max=1)
+    prior = (gaps**2).sum(axis=1).mean() + 1e-12
+    shares = ((useful + prior * untried) / (size + prior)).clip(0, 1)[:, None]
+    for usual, learned in ((lately, said.lately), (ahead, said.ahead)):
+        # A regression would put a little sun into the night.
+        is_dark = (abs(usual) < _DARK * abs(usual).max()) & (not is_social and not said.is_outside)
+        usual += shares[: len(usual)] * zero_if_unknown(learned - usual) * ~is_dark
 
 
 def _lasting_level(told_misses: Floats, past_misses: Floats) -> Floats:
@@ -79,7 +114,7 @@ def _usual_days(past: PastDays) -> Floats:
     by_type[0, 1], by_type[1, 1] = known & weekend, known & ~weekend
     np.multiply(by_type[:, 1], zero_if_unknown(past.values), out=by_type[:, 0])
     other = np.where(past.day_type_matters, _other_type_weight(by_type), 1.0)[:, None, None, None]
-    weekends, weekdays = (_recency(days) @ by_type)[..., None, :]
+    weekends, weekdays = (recency(days, _HALF_LIFE_DAYS) @ by_type)[..., None, :]
     ahead = np.arange(days + 1)[:, None] + np.arange(past.typical.shape[1] - 1)
     is_weekend = past.weekend[ahead]
     total, weight = weekends * np.where(is_weekend, 1.0, other)
@@ -90,13 +125,6 @@ def _usual_days(past: PastDays) -> Floats:
     total[:, :days] += prior[:, :days] * past.typical[:, None, :1]
     total[:, days] += prior[:, days] * past.typical[:, 1:]
     return np.asarray((total + more_total) / (weight + prior))
-
-
-@cache
-def _recency(days: int) -> Floats:
-    """(day of origin, day): what each earlier day counts for."""
-    age = np.arange(days + 1)[:, None] - np.arange(days)
-    return np.where(age > 0, 0.5 ** ((age - 1) / _HALF_LIFE_DAYS), 0.0)
 
 
 def _other_type_weight(by_type: Floats) -> Floats:
@@ -120,15 +148,3 @@ def _scale(misses: Floats, typical: Floats) -> Floats:
     prior = (0.2 * typical[:, 0]) ** 2
     variance = ((np.where(known, misses, 0.0) ** 2).sum(axis=1) + prior) / (known.sum(axis=1) + 1)
     return np.asarray(np.sqrt(variance) + 1e-9)
-
-
-def _persistence(standard: Floats, per_day: int) -> Floats:
-    """The share of a miss that is still there one step later."""
-    flat = standard.reshape(len(standard), -1)
-    products = flat[:, 1:] * flat[:, :-1]
-    paired = ~np.isnan(products)
-    covariance = np.where(paired, products, 0.0).sum(axis=1)
-    variance = np.where(paired, flat[:, :-1] ** 2, 0.0).sum(axis=1)
-    prior_steps = _PERSISTENCE_PRIOR_HOURS * per_day / 24
-    prior = _USUAL_PERSISTENCE_PER_HOUR ** (24 / per_day)
-    return np.asarray(((covariance + prior_steps * prior) / (variance + prior_steps)).clip(0, 0.99))

@@ -5,6 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
+from controller.estimation.learned import Learned
 from controller.estimation.record import Record
 from controller.model.plan import Plan
 from controller.model.problem import Problem
@@ -24,6 +25,13 @@ def series_records(name: str, samples: Samples, now_s: float) -> Iterator[Record
     for start_s, end_s, value in zip(samples.starts_s, samples.ends_s, samples.values, strict=True):
         fields = {"value": value, "duration_s": end_s - start_s}
         yield Record("series", {"series": name}, start_s, fields, now_s)
+
+
+def learned_records(learned: Learned) -> Iterator[Record]:
+    """Each device's figures that are in use, so that their course can be charted."""
+    for device, fit in learned.devices.items():
+        if fit.values and learned.time_s is not None:
+            yield Record("learned", {"device": device}, learned.time_s, fit.values)
 
 
 def ack_record(device: str, ack: Ack) -> Record:

@@ -1,13 +1,16 @@
 """Brings back what the controller had been told, from its history."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
 
-from controller.estimation.observations import HISTORY_DAYS, MESSAGE_DAYS, Observations
+from controller.estimation.observations import MESSAGE_DAYS, Observations
+from controller.estimation.record import Record
+from controller.estimation.series_history import HISTORY_DAYS, days_kept
+from controller.history.learned import with_former_meters
 from controller.history.store import History, StorageError
 from controller.series.samples import Samples
 from controller.site.model import Site
@@ -23,12 +26,9 @@ _MESSAGES_TRIED = 100
 def restore_observations(history: History, observations: Observations, now_s: float) -> None:
     """Devices and series that the site no longer has are passed over. So is the far future,
     which after a boot in 1970 would be the whole record."""
-    site, start_s = observations.site, now_s - (HISTORY_DAYS + 2) * DAY_S
-    observations.forget_step_means()  # The history holds those too.
-    for day_s in np.arange(start_s, now_s + DAY_S, DAY_S).tolist():
-        for share in history.step_means(day_s, day_s + DAY_S):
-            if share.device in site.devices:
-                observations.add_share(share)
+    site, series = observations.site, observations.series
+    series.meters = with_former_meters(history, series.meters, now_s)
+    _restore_step_means(history, observations, now_s)
     for device in site.devices:
         _restore_latest(history, observations, device, now_s)
     inbound = {t: shape for each in make_stages(site) for t, shape in each.inbound().items()}
@@ -37,9 +37,22 @@ def restore_observations(history: History, observations: Observations, now_s: fl
             with suppress(ValueError, KeyError):
                 content = shape.model_validate_json(str(received.fields["json"]))
                 observations.add_message(topic, content, received.time_s)
-    for name, samples in series_messages(history, start_s, now_s + _SERIES_AHEAD_S):
-        if name in site.series_quantities:
-            observations.add_outside(name, samples, now_s)
+    series.forget_issues()
+    for name in site.series_quantities:
+        span_s = now_s - days_kept(site, name) * DAY_S, now_s + _SERIES_AHEAD_S
+        series.add_all(name, _messages(history.records("series", *span_s, {"series": name})), now_s)
+
+
+def _restore_step_means(history: History, observations: Observations, now_s: float) -> None:
+    series = observations.series
+    observations.forget_step_means()  # The history holds those too.
+    meters = {meter.device for each in series.meters.values() for meter in each}
+    days = dict.fromkeys(observations.site.devices, HISTORY_DAYS + 2)
+    days |= {device: series.days_of_meter(device) for device in meters}
+    for age in range(max(days.values()), -1, -1):
+        start_s, devices = now_s - age * DAY_S, (n for n, most in days.items() if most >= age)
+        for share in history.step_means(start_s, start_s + DAY_S, devices):
+            observations.add_share(share)
 
 
 def _restore_latest(
@@ -58,12 +71,18 @@ def _restore_latest(
 def series_messages(
     history: History, start_s: float, end_s: float
 ) -> Iterator[tuple[str, Samples]]:
-    """What was told of series, in the order of telling. One message's points lie together."""
+    """What was told of series, in the order of telling."""
     records = history.records("series", start_s, end_s)
-    for (name, _), message in groupby(records, lambda item: (item.tags["series"], item.issued_s)):
+    for name, own in groupby(records, lambda record: record.tags["series"]):
+        yield from ((name, samples) for samples, _ in _messages(own))
+
+
+def _messages(records: Iterable[Record]) -> Iterator[tuple[Samples, float]]:
+    """Of one series, each with its time of issue. One message's points lie together."""
+    for issued_s, message in groupby(records, lambda record: record.issued_s):
         rows = [(r.time_s, r.fields["duration_s"], r.fields["value"]) for r in message]
         starts_s, durations_s, values = np.array(sorted(rows), dtype=float).T
-        yield name, Samples(starts_s, starts_s + durations_s, values)
+        yield Samples(starts_s, starts_s + durations_s, values), issued_s
 
 
 def level_at(history: History, site: Site, device: str, reading: str, time_s: float) -> float:

@@ -77,10 +77,17 @@ class History:
         ]
         return self._insert(f"INSERT OR IGNORE INTO records ({_COLUMNS}) VALUES {{}}", rows)
 
-    def records(self, measurement: str, start_s: float = 0, end_s: float = 1e18) -> list[Record]:
+    def records(
+        self,
+        measurement: str,
+        start_s: float = 0,
+        end_s: float = 1e18,
+        tags: Mapping[str, str] | None = None,
+    ) -> list[Record]:
         """Those from `start_s` to before `end_s`, in the order in which they were stored."""
-        where = "measurement = ? AND time_s >= ? AND time_s < ? ORDER BY id"
-        return [record for _, record in self._select(where, measurement, start_s, end_s)]
+        where = f"measurement = ? AND time_s >= ? AND time_s < ?{' AND tags = ?' * bool(tags)}"
+        values = measurement, start_s, end_s, *([_text(tags)] if tags else [])
+        return [record for _, record in self._select(f"{where} ORDER BY id", *values)]
 
     def latest(
         self, measurement: str, tags: Mapping[str, str], until_s: float = 1e18
@@ -101,15 +108,29 @@ class History:
             rows,
         )
 
-    def step_means(self, start_s: float, end_s: float) -> list[StepShare]:
+    def step_means(
+        self, start_s: float, end_s: float, devices: Iterable[str] | None = None
+    ) -> list[StepShare]:
         """Each reading's mean in each step, with the seconds of readings that it rests on."""
         rows = self._query(
             "SELECT device, reading, start_s, total / seconds, seconds FROM step_means "
-            "WHERE start_s >= ? AND start_s < ? AND seconds > 0",
+            "WHERE start_s >= ?1 AND start_s < ?2 AND seconds > 0 "
+            "AND (?3 IS NULL OR device IN (SELECT value FROM json_each(?3)))",
             start_s,
             end_s,
+            None if devices is None else json.dumps(list(devices)),
         )
         return [StepShare(*row) for row in rows]
+
+    def metered_devices(self, since_s: float) -> set[str]:
+        rows = self._query("SELECT DISTINCT device FROM step_means WHERE start_s >= ?", since_s)
+        return {device for (device,) in rows}
+
+    def tags_of(self, measurement: str, since_s: float) -> list[dict[str, str]]:
+        statement = "SELECT DISTINCT tags FROM records WHERE measurement = ? AND time_s >= ?"
+        return [
+            json.loads(tags) for (tags,) in sorted(self._query(statement, measurement, since_s))
+        ]
 
     def first_step_s(self) -> float | None:
         """The start of the oldest step that has a reading."""

@@ -29,7 +29,7 @@ def weather_series(site: Site, fields: Mapping[str, Samples]) -> dict[str, Sampl
     assert settings and site.location, "checked when the site is loaded"
     sky = {name: _over_hours_of(sun, name, samples) for name, samples in fields.items()}
     series = {}
-    for name in settings.series:
+    for name in site.fetched_weather:
         array, quantity = site.solar_series.get(name), site.series_quantities[name]
         if isinstance(array, Photovoltaic):
             values = _pv_kw(site.location, array, sun.starts_s, sky)

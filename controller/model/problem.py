@@ -121,7 +121,12 @@ class Problem:
     def fuel_cost_per_kwh(self, name: str) -> Floats:
         """For each kWh of a device's power, before any mark-up."""
         burner = self.site.devices_of(BurnsFuel)[name]
-        return self.values(burner.fuel_price) / burner.fuel_kwh_per_unit / burner.fuel_efficiency
+        return np.asarray(self.fuel_price(name) / burner.fuel_efficiency)
+
+    def fuel_price(self, name: str) -> Floats:
+        """For each kWh of a device's fuel."""
+        burner = self.site.devices_of(BurnsFuel)[name]
+        return self.values(burner.fuel_price) / burner.fuel_kwh_per_unit
 
     @cached_property
     def local_days(self) -> Integers:

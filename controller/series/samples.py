@@ -57,6 +57,11 @@ class Samples:
         """These samples, with `newer` in their place wherever it has values."""
         if not len(self) or not len(newer):
             return newer if len(newer) else self
+        # Most of a long history lies before the news, and need not be looked at.
+        if untouched := int(self.ends_s.searchsorted(newer.starts_s[0], side="right")):
+            head, rest = self.where(slice(untouched)), self.where(slice(untouched, None))
+            parts = zip(vars(head).values(), vars(rest.overlaid(newer)).values(), strict=True)
+            return type(self)(*map(np.concatenate, parts))
         edges = [self.starts_s, self.ends_s, newer.starts_s, newer.ends_s]
         cuts_s = np.unique(np.concatenate(edges))
         (old, _), (new, _) = self.means(cuts_s), newer.means(cuts_s)

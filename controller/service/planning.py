@@ -43,6 +43,7 @@ class Planning:
         """A message that was stored may never have gone out, so all of them go out again."""
         with suppress(StorageError):
             self._memory.restore(self._runtime.history)
+        self._runtime.observations.setpoints = self._memory.state.setpoints
         self._runtime.clock.date.last_step_s = self._memory.time_s
         self._repeat_messages()
 
@@ -76,7 +77,7 @@ class Planning:
             if self._triggers.planned_for is None:
                 has_waited = time.monotonic() - self._started > _FIRST_READINGS_S
                 observations = self._runtime.observations
-                is_fed = self._site.connections.feeds.keys() <= observations.outside.keys()
+                is_fed = self._site.connections.feeds.keys() <= observations.series.outside.keys()
                 if has_waited or (is_fed and not observations.dropped_out(now_s)):
                     self.scheduler.early("start")
             elif is_heard:
@@ -138,6 +139,7 @@ class Planning:
         if self._shadow:  # Nobody got these, so nobody can be held to them later.
             state, sent = state.without_setpoints(), {}
         runtime.recorder.write(records, self._memory.remember(now_s, state, sent))
+        runtime.observations.setpoints = state.setpoints
         self.decision, self.published = decision, time.monotonic()
         self.plans += 1
         runtime.alarms.state("plan", decision.alarms + failures)

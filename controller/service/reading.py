@@ -177,7 +177,7 @@ class Reader:
             return
         check_plausible(self._site, name, samples, "its values")
         now_s = self._clock.stamp_s()
-        fresh = self._observations.unheard(name, samples, now_s)
+        fresh = self._observations.series.unheard(name, samples, now_s)
         # Issued on the wall clock: a simulated one stands still between two messages.
         intake.records += series_records(name, fresh, time.time())
         intake.news += self.triggers.on_series(name, fresh, now_s)

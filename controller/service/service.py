@@ -13,6 +13,7 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 
 from controller.history.files import claimed
+from controller.history.learned import METERS, METERS_KEY, stored_learning
 from controller.history.restore import restore_observations
 from controller.history.store import StorageError
 from controller.series.samples import Samples
@@ -124,6 +125,8 @@ class Service(Runtime):
         for _ in range(2):
             self.recorder.retry()
             self.planning.restore()
+            with suppress(StorageError):
+                self.observations.learned = stored_learning(self.history, self.site)
             self._restore_observations()
             if not self.history.is_damaged:
                 return
@@ -134,6 +137,8 @@ class Service(Runtime):
             with self.lock, suppress(StorageError):
                 if abs(now_s - self._restored_for_s) > DAY_S:
                     restore_observations(self.history, self.observations, now_s)
+                    meters = METERS.dump_json(self.observations.series.meters).decode()
+                    self.recorder.write(kept={METERS_KEY: meters})
                 self._restored_for_s = now_s
 
     def _take_messages(self) -> None:
@@ -198,7 +203,7 @@ class Service(Runtime):
     def _read_files(self) -> None:
         told = self._files.changed_series()
         with self.lock:
-            self.observations.outside_scenarios |= told.scenarios
+            self.observations.series.scenarios |= told.scenarios
         for name, samples in told.columns.items():
             self.take_series(name, samples)
         self.state_troubles("file", {path.name: why for path, why in self._files.troubles.items()})

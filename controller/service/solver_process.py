@@ -117,7 +117,8 @@ def _serve(site: Site, pipe: Connection) -> None:
         while True:
             problem, deadline_s = pipe.recv()
             try:
-                answer: Plan | str = planner.plan(replace(problem, site=site), deadline_s)
+                problem = replace(problem, site=planner.site_of(problem))
+                answer: Plan | str = planner.plan(problem, deadline_s)
             except Exception as error:
                 answer = cause_of(error)
             pipe.send(answer)

@@ -79,8 +79,9 @@ class SeriesFeed(FileFormat, Polled):
 class WeatherFeed(Polled):
     """Open-Meteo's forecast for the site's `location`."""
 
-    series: list[Identifier] = Field(min_length=1)
-    """The series to fill: a PV array's output, temperature, wind, irradiance or daylight."""
+    series: list[Identifier] = Field(default_factory=list)
+    """The series to fill: a PV array's output, temperature, wind, irradiance or daylight. Besides
+    that, the weather serves as predictors."""
     url: Url = "https://api.open-meteo.com/v1/forecast"
     """The address, where `$token` is the secret."""
     wind_height_m: Positive = 10.0

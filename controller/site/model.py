@@ -1,9 +1,10 @@
 """The site: everything that the site file says."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator
 
@@ -30,6 +31,9 @@ from devices.profiles import Profile, Quantity, find_profiles, quantity_of
 Capability = TypeVar("Capability")
 Device = Annotated[SerializeAsAny[Kind], BeforeValidator(parse_kind)]
 KeyPath = tuple[str, ...]
+Changes = Mapping[str, Mapping[str, Any]]
+"""By device, and then by dotted key."""
+_FETCHED_WEATHER = ("weather.temperature_c", "weather.irradiance_w_m2", "weather.wind_m_s")
 
 
 class Location(Section):
@@ -90,6 +94,7 @@ class Site(Section):
     """The simulated plant."""
 
     _directory: Path = PrivateAttr(default=Path())
+    _changes: Changes = PrivateAttr(default_factory=dict)
 
     @field_validator("timezone")
     @classmethod
@@ -106,6 +111,28 @@ class Site(Section):
 
     def model_post_init(self, context: Any) -> None:
         self._directory = (context or {}).get("directory", Path())
+        for name in self.fetched_weather:
+            self.series.setdefault(name, SeriesSettings(known_ahead=True))
+
+    @property
+    def changes(self) -> Changes:
+        """How its devices differ from the site file's."""
+        return self._changes
+
+    def with_changes(self, changes: Changes) -> Self:
+        if not changes:
+            return self
+        devices = {n: kind.altered(changes.get(n, {})) for n, kind in self.devices.items()}
+        # A copy would keep what was worked out from the old devices.
+        fields = {key: getattr(self, key) for key in type(self).model_fields}
+        site: Self = cast(Any, self).model_construct(**fields | {"devices": devices})
+        site._directory, site._changes = self._directory, changes
+        return site
+
+    @cached_property
+    def actual(self) -> Self:
+        """As the simulated plant truly is."""
+        return self.with_changes(self.simulation.actual)
 
     @property
     def directory(self) -> Path:
@@ -191,6 +218,43 @@ class Site(Section):
     @cached_property
     def series_quantities(self) -> dict[str, Quantity]:
         """What each series that is in use measures."""
+        names = [name for each in self.predictors.values() for name in each]
+        others = (n for n in (*names, *self.fetched_weather) if n not in self.planned_series)
+        return self.planned_series | {name: quantity_of(name) for name in others}
+
+    @property
+    def fetched_weather(self) -> tuple[str, ...]:
+        """The series that `connections.weather` fills."""
+        weather = self.connections.weather
+        return (*weather.series, *_FETCHED_WEATHER) if weather else ()
+
+    @cached_property
+    def predictors(self) -> dict[str, tuple[str, ...]]:
+        """For the series that have any."""
+        measured = {name for each in self.measured_series.values() for name in each}
+        predictors = {}
+        for name in (name for name in self.planned_series if name in self.series):
+            named = self.series[name].predictors
+            if named is None and self.connections.weather and name in measured:
+                named = _FETCHED_WEATHER if self.planned_series[name] == "power" else ()
+            predictors[name] = tuple(dict.fromkeys(named or ()))
+        return {name: each for name, each in predictors.items() if each}
+
+    @cached_property
+    def predicting_series(self) -> set[str]:
+        return set().union(*self.predictors.values())
+
+    @cached_property
+    def outside_forecasts(self) -> set[str]:
+        """The series that are known ahead, and may still come otherwise. A tariff does not."""
+        limits = {self.profiles[path].series for path in self.limit_profiles & self.profiles.keys()}
+        uncertain = {n for n, each in self.planned_series.items() if each not in ("price", "other")}
+        names = (uncertain - limits) | self.predicting_series
+        return {name for name, each in self.series.items() if each.known_ahead and name in names}
+
+    @cached_property
+    def planned_series(self) -> dict[str, Quantity]:
+        """Those that a key names. The others in use only serve as predictors."""
         named = ((path, profile.series) for path, profile in self.profiles.items())
         quantities = {series: quantity_of(path[-1]) for path, series in named if series}
         # Scaled, a series may drive a quantity of another kind, as sunshine drives a zone's gains.

@@ -3,12 +3,12 @@
 import codecs
 import re
 from datetime import timedelta, timezone, tzinfo
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from devices.fields import FileName, Section, TimeOfDay
+from devices.fields import FileName, Identifier, Section, TimeOfDay
 from devices.profiles import Profile
 from devices.units import UnitName
 
@@ -86,6 +86,9 @@ class SeriesSettings(FileFormat):
     published_at: TimeOfDay | None = None
     """The local time at which the next day's values become known. Backtests and the simulator
     hold them back until then."""
+    predictors: tuple[Identifier, ...] | None = None
+    """Series that are known ahead, from which this one is forecast: the weather, or an outside
+    forecast. If absent, a power is forecast from what `connections.weather` fetches."""
     typical: Profile | None = None
     """A number or timetable for a usual day: the forecast until there is history. Sunshine and PV
     need none if the site has a `location`."""
@@ -96,12 +99,24 @@ class SeriesSettings(FileFormat):
     simulated_variation: Annotated[float, Field(strict=True, ge=0, le=5)] = 1.0
     """How strongly the simulator varies it around `typical`: 0 not at all, 1 as is usual."""
 
+    simulated_error: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
+    """For an outside forecast: how far the simulator's are off a day ahead, as a share of the
+    series' standard deviation."""
+    simulated_bias: Annotated[float, Field(strict=True, ge=-0.9, le=2)] = 0.0
+    """The share by which the simulator's forecasts of it are too high."""
+
+    @field_validator("predictors", mode="before")
+    @classmethod
+    def _allow_one_name(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.typical and self.typical.series:
             raise ValueError("`typical` must be a number or a timetable, not another series")
-        if self.published_at and not self.known_ahead:
-            raise ValueError("`published_at` needs `known_ahead: true`")
+        for key in ("published_at", "simulated_error", "simulated_bias"):
+            if getattr(self, key) and not self.known_ahead:
+                raise ValueError(f"`{key}` needs `known_ahead: true`")
         for key in ("column", *FileFormat.model_fields):
             if getattr(self, key) not in (None, {}) and not self.file:
                 raise ValueError(f"`{key}` needs a `file`")

@@ -1,6 +1,6 @@
 """The section on the simulated plant."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -42,6 +42,9 @@ class SimulationSettings(Section):
     and telemetry comes every `connections.report_s`."""
     equipment: dict[Identifier, SimulatedEquipment] = Field(default_factory=dict)
     """By device."""
+    actual: dict[Identifier, dict[str, Any]] = Field(default_factory=dict)
+    """By device: keys whose true values differ from those under `devices`. Only the plant and
+    foresight know them."""
     faults_file: FileName | None = None
     """A YAML file with a schedule of faults to inject, relative to the site file."""
 

@@ -7,6 +7,7 @@ from pydantic import JsonValue
 
 from controller.estimation.demand import in_window
 from controller.estimation.observations import Observations
+from controller.forecast.censoring import uncensored
 from controller.forecast.scenarios import Scenarios
 from controller.forecast.typical import typical_values
 from controller.model.assets import make_assets
@@ -68,8 +69,9 @@ class PeakNeedsStage(Stage):
         end_s = timeline.at_local_time(float(problem.horizon.starts_s[0]))
         hours = timeline.blocks(end_s - _WEEKS * WEEK_S, _WEEKS * _WEEK_HOURS, 1)
         steps, series, is_covered = hours.fine, {}, np.ones(_WEEKS, dtype=bool)
-        for name, quantity in site.series_quantities.items():
-            told = observations.history(name, steps.first_step, steps.first_step + len(steps))
+        first_step = steps.first_step
+        for name, quantity in site.planned_series.items():
+            told = uncensored(site, observations.series, name, first_step, first_step + len(steps))
             typical = typical_values(site, name, steps.starts_s, timeline.step_s)
             series[name] = np.where(np.isnan(told), typical, told)[None]
             if quantity == "power" and name not in site.weather_series:

@@ -84,14 +84,19 @@ class TimeChart:
         self._traces.append(trace | {"x": self._labels[first:], "y": middle})
 
     def chart(
-        self, title: str, unit: str, wide: bool = False, y_range: Sequence[float] | None = None
+        self,
+        title: str,
+        unit: str,
+        wide: bool = False,
+        y_range: Sequence[float] | None = None,
+        band: str = "range of scenarios",
     ) -> Chart:
         layout = {"xaxis": self._axis(), "hovermode": "x unified", **self._now_mark()}
         if y_range:
             layout["yaxis"] = {"range": list(y_range)}
         legend = list(self._legend)
         if any("fill" in trace for trace in self._traces):
-            legend.append(Key("range of scenarios", "var(--ink)", "band"))
+            legend.append(Key(band, "var(--ink)", "band"))
         if any("error_y" in trace for trace in self._traces):
             legend.append(Key("range of scenarios", "var(--ink)", "whisker"))
         if self._span_s > self._timeline.step_s:

@@ -25,6 +25,7 @@ from controller.web.course import (
 )
 from controller.web.device_rows import Heard, device_row
 from controller.web.flow_diagram import flow_diagram
+from controller.web.learned import learned_tables
 from controller.web.peaks import peak_tiles
 from controller.web.plan_page import plan_cost_tile
 from controller.web.render import live_html
@@ -79,6 +80,9 @@ class LivePage:
                 if kind.readings()
             }
         _, page, tariffs = self._charted
+        bills = (
+            self._bills.tables(decision.situation.problem.horizon.first_step) if decision else ()
+        )
         when = site.timeline.local_text
         clock = "simulated" if isinstance(service.clock, SimulatedClock) else site.timezone
         return replace(
@@ -89,9 +93,7 @@ class LivePage:
             alarms=[Notice(a.message, f"since {when(a.since)}") for a in alarms[:_ALARMS_SHOWN]],
             tiles=[*self._power_tiles(heard, decision), *self._money_tiles(decision, now_s)],
             flows=[flow_diagram(site, bus, each) for bus, each in flows.items() if each],
-            tables=self._bills.tables(decision.situation.problem.horizon.first_step)
-            if decision
-            else (),
+            tables=[*bills, *learned_tables(site, observations.learned)],
             devices=[device_row(site, n, h, decision, tariffs, now_s) for n, h in heard.items()],
         )
 
@@ -134,7 +136,8 @@ class LivePage:
             readings = mean_readings(service.observations, steps)
             first = now_step - len(steps)
             series = {
-                n: service.observations.history(n, first, now_step) for n in tariff_series(site)
+                n: service.observations.series.history(n, first, now_step)
+                for n in tariff_series(site)
             }
         ends_s = site.timeline.starts_of(steps + 1).tolist()
         for name, kind in site.devices.items():

@@ -7,11 +7,14 @@ devices that is into the hub. So production, consumption, import and discharge a
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import ValidationError
 
 from devices.fields import Carrier, Label, Section
 from devices.messages import Command
 from devices.ports import Bus, Port, flows_kw
+from devices.profiles import Profile
 
 Power = TypeVar("Power")
 """A number, or an array of them."""
@@ -62,6 +65,17 @@ class Kind(Section):
     kind: str
     label: Label | None = None
     """A name to show to people in place of the id."""
+
+    def altered(self, changes: Mapping[str, Any]) -> Self:
+        """With other values for some keys, which may be dotted. Raises `ValueError`."""
+        if not changes:
+            return self
+        try:
+            return self.model_validate(_merged(self, changes))
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            raise ValueError(f"{'.'.join(map(str, first['loc']))}: {cause}".lstrip(": ")) from None
 
     def ports(self) -> tuple[Port, ...]:
         """That of its `power_kw` comes first."""
@@ -123,3 +137,17 @@ class Kind(Section):
     def is_two_way(self) -> bool:
         """Whether it can be told both to take from a bus and to give to it."""
         return self.takes_power and any(port.direction == "both" for port in self.ports())
+
+
+def _merged(section: Section | dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Sections are changed key by key, and a profile as a whole."""
+    given = section if isinstance(section, dict) else section.model_fields_set
+    keys = {key: value for key, value in dict(section).items() if key in given}
+    for path, value in changes.items():
+        key = next((key for key in keys if path.startswith(f"{key}.")), path)
+        inner, change = keys.get(key), value if key == path else {path[len(key) + 1 :]: value}
+        keys[key] = change
+        is_nested = isinstance(change, dict) and not isinstance(inner, Profile)
+        if is_nested and isinstance(inner, Section | dict):
+            keys[key] = _merged(inner, dict(change))
+    return keys

@@ -5,7 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from devices.fields import Celsius, Fraction, Identifier, NonNegative, Positive, Section
-from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading, temperature_reading
+from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading, temperature_reading
+from devices.kinds.learnable import Learnable
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
@@ -86,7 +87,7 @@ class BuildingZone(Section):
         return self
 
 
-class Building(Kind):
+class Building(Learnable):
     """A building with one air handler, whose coil cools the supply air of all its zones.
 
     It is told the coil's temperature, and each zone's air flow and lighting level. Its own
@@ -151,7 +152,11 @@ class Building(Kind):
     def readings(self) -> dict[str, Reading]:
         export_kw = 1.6 * self.pv_m2 * self.pv_efficiency
         readings = {"power_kw": power_reading(LARGEST_POWER_KW, -export_kw)}
-        for zone in self.zones:
+        readings["coil_c"] = Reading(-10, 60, is_mean=True, required=False)
+        for zone, each in self.zones.items():
+            most = {"air_flow_kg_s": 2 * each.maximum_air_flow_kg_s, "lighting_lux": BRIGHTEST_LUX}
+            for name, high in most.items():
+                readings[self.key(zone, name)] = Reading(0, high, is_mean=True, required=False)
             readings[self.key(zone, "temperature_c")] = temperature_reading()
             readings[self.key(zone, "co2_ppm")] = Reading(250, 20_000, required=False)
         return readings

@@ -1,14 +1,14 @@
 """Devices that turn fuel or carriers into other carriers. Their power is their output."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Efficiency, NonNegative, Positive
-from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
+from devices.kinds.learnable import PartLoaded
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
@@ -17,7 +17,7 @@ Cop = Annotated[float, Field(strict=True, ge=0.1, le=15)]
 Ratio = Annotated[float, Field(strict=True, ge=1e-4, le=100)]
 
 
-class Converter(Kind):
+class Converter(PartLoaded):
     response_s = 900.0  # A burner or a compressor rests for minutes between its cycles.
 
     capacity_kw: Positive
@@ -39,9 +39,9 @@ class Converter(Kind):
         others["available_kw"] = Reading(0, LARGEST_POWER_KW, required=False)
         return {"power_kw": power_reading(self.capacity_kw)} | others
 
-    @abstractmethod
-    def flows_per_kw(self) -> dict[str, float]:
-        """By reading: its other flows, fuel among them, for each kW of `power_kw`."""
+    @property
+    def lowest_load(self) -> float:
+        return self.minimum_kw / self.capacity_kw
 
     def reach_kw(self, readings: Mapping[str, float]) -> tuple[float, float]:
         return 0.0, min(self.capacity_kw, readings.get("available_kw", self.capacity_kw))
@@ -80,18 +80,24 @@ class GeneralConverter(Converter):
 
     @property
     def fuel_efficiency(self) -> float:
-        return 1 / self.takes["fuel"] if "fuel" in self.takes else math.inf
+        return 1 / self.flows_per_kw()["fuel_kw"] if "fuel" in self.takes else math.inf
 
-    def flows_per_kw(self) -> dict[str, float]:
-        flows = {port.reading: port.per_kw for port in self.ports() if port.per_kw}
-        return flows | ({self.fuel_reading: self.takes["fuel"]} if "fuel" in self.takes else {})
+    def flows_per_kw(self, load: Any = None) -> dict[str, Any]:
+        made = (port for port in self.ports() if port.per_kw and port.direction == "supply")
+        taken = {f"{bus}_kw": kw / self.efficiency_share(load) for bus, kw in self.takes.items()}
+        return {port.reading: port.per_kw for port in made} | taken
+
+    def ratings(self) -> dict[str, str]:
+        keys = {f"{bus}_kw": f"gives.{bus}" for bus, ratio in self.gives.items() if ratio != 1}
+        return keys | {f"{bus}_kw": f"takes.{bus}" for bus in self.takes}
 
     def ports(self) -> tuple[Port, ...]:
         products = sorted(self.gives.items(), key=lambda each: each[1] != 1)
         ports = [Port(bus, "supply", f"{bus}_kw", ratio) for bus, ratio in products]
         if products[0][1] == 1:
             ports[0] = Port(products[0][0], "supply")
-        ports += [Port(b, "demand", f"{b}_kw", kw) for b, kw in self.takes.items() if b != "fuel"]
+        taken = ((bus, kw / self.efficiency_share()) for bus, kw in self.takes.items())
+        ports += [Port(bus, "demand", f"{bus}_kw", kw) for bus, kw in taken if bus != "fuel"]
         return tuple(ports)
 
 
@@ -99,37 +105,33 @@ class _OneToOne(Converter):
     source: ClassVar[Carrier | None]
     """The carrier that it draws on; None for fuel."""
     product: ClassVar[Carrier]
+    rated_by: ClassVar[str]
 
-    @property
-    @abstractmethod
-    def output_per_input(self) -> float: ...
+    def flows_per_kw(self, load: Any = None) -> dict[str, Any]:
+        return {"input_kw": 1 / (getattr(self, self.rated_by) * self.efficiency_share(load))}
 
-    def flows_per_kw(self) -> dict[str, float]:
-        return {"input_kw": 1 / self.output_per_input}
+    def ratings(self) -> dict[str, str]:
+        return {"input_kw": self.rated_by}
 
     def ports(self) -> tuple[Port, ...]:
         output = Port(self.product, "supply")
         if self.source is None:
             return (output,)
-        return output, Port(self.source, "demand", "input_kw", 1 / self.output_per_input)
+        return output, Port(self.source, "demand", "input_kw", self.flows_per_kw()["input_kw"])
 
 
 class _RatedByEfficiency(_OneToOne):
+    rated_by = "efficiency"
+
     efficiency: Efficiency
     """Heat out for each kWh in, at full load."""
 
-    @property
-    def output_per_input(self) -> float:
-        return self.efficiency
-
 
 class _RatedByCop(_OneToOne):
-    cop: Cop
-    """Output for each kWh in: the coefficient of performance."""
+    rated_by = "cop"
 
-    @property
-    def output_per_input(self) -> float:
-        return self.cop
+    cop: Cop
+    """Output for each kWh in, at full load: the coefficient of performance."""
 
 
 class Boiler(_RatedByEfficiency):
@@ -148,7 +150,7 @@ class Boiler(_RatedByEfficiency):
 
     @property
     def fuel_efficiency(self) -> float:
-        return self.efficiency
+        return float(self.efficiency * self.efficiency_share())
 
 
 class ElectricHeater(_RatedByEfficiency):
@@ -172,6 +174,13 @@ class HeatPump(_RatedByCop):
     cop_change_per_k: Annotated[float, Field(ge=0, le=0.1)] = 0.025
     """The share by which the COP rises for each kelvin that the source is warmer."""
 
+    @property
+    def ambient_c(self) -> Profile | None:
+        return self.source_c
+
+    def cop_share(self, ambient_c: Any) -> Any:
+        return 1 + self.cop_change_per_k * (ambient_c - self.rated_source_c)
+
 
 class ElectricChiller(_RatedByCop):
     """Makes cooling from electricity."""
@@ -179,6 +188,19 @@ class ElectricChiller(_RatedByCop):
     source = "electricity"
     product = "cooling"
     kind: Literal["electric_chiller"]
+    sink_c: Profile | None = None
+    """The temperature that it gives its heat off to. Without it the COP is constant."""
+    rated_sink_c: Annotated[float, Field(ge=-10, le=60)] = 35.0
+    """The temperature at which `cop` holds."""
+    cop_change_per_k: Annotated[float, Field(ge=0, le=0.1)] = 0.025
+    """The share by which the COP rises for each kelvin that it is colder."""
+
+    @property
+    def ambient_c(self) -> Profile | None:
+        return self.sink_c
+
+    def cop_share(self, ambient_c: Any) -> Any:
+        return 1 + self.cop_change_per_k * (self.rated_sink_c - ambient_c)
 
 
 class AbsorptionChiller(_RatedByCop):

@@ -1,17 +1,18 @@
 """Engines and turbines, with or without heat recovery."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Positive
-from devices.kinds.base import Kind, Reading, power_reading
+from devices.kinds.base import Reading, power_reading
+from devices.kinds.learnable import PartLoaded
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile
 
 
-class Engine(Kind):
+class Engine(PartLoaded):
     fuel_reading: ClassVar[str] = "fuel_kw"
 
     capacity_kw: Positive
@@ -51,7 +52,17 @@ class Engine(Kind):
 
     @property
     def fuel_efficiency(self) -> float:
-        return self.electric_efficiency
+        return float(self.electric_efficiency * self.efficiency_share())
+
+    @property
+    def lowest_load(self) -> float:
+        return self.minimum_kw / self.capacity_kw
+
+    def flows_per_kw(self, load: Any = None) -> dict[str, Any]:
+        return {"fuel_kw": 1 / (self.electric_efficiency * self.efficiency_share(load))}
+
+    def ratings(self) -> dict[str, str]:
+        return {"fuel_kw": "electric_efficiency"}
 
     def readings(self) -> dict[str, Reading]:
         return {
@@ -93,7 +104,7 @@ class CombinedHeatAndPower(Engine):
 
     @model_validator(mode="after")
     def _check_energy(self) -> Self:
-        if self.electric_efficiency + self.loss_fraction >= 1:
+        if max(self.electric_efficiency, self.fuel_efficiency) + self.loss_fraction >= 1:
             raise ValueError("electric_efficiency and loss_fraction leave no heat; lower one")
         return self
 
@@ -103,9 +114,18 @@ class CombinedHeatAndPower(Engine):
 
     @property
     def thermal_kw_per_kw(self) -> float:
-        """The nameplate's thermal output for each kW of electricity."""
-        waste = (1 - self.electric_efficiency - self.loss_fraction) / self.electric_efficiency
-        return waste * self.recovery_efficiency * (self.cooling_cop or 1.0)
+        """Its thermal output for each kW of electricity, at its usual load."""
+        return float(self.flows_per_kw()[f"{self.thermal_carrier}_kw"])
+
+    def flows_per_kw(self, load: Any = None) -> dict[str, Any]:
+        flows = super().flows_per_kw(load)
+        waste = flows["fuel_kw"] * (1 - self.loss_fraction) - 1
+        thermal = waste * self.recovery_efficiency * (self.cooling_cop or 1.0)
+        return flows | {f"{self.thermal_carrier}_kw": thermal}
+
+    def ratings(self) -> dict[str, str]:
+        key = "recovery_efficiency" if self.cooling_cop is None else "cooling_cop"
+        return super().ratings() | {f"{self.thermal_carrier}_kw": key}
 
     def readings(self) -> dict[str, Reading]:
         thermal = power_reading(self.capacity_kw * self.thermal_kw_per_kw, required=False)

@@ -1,17 +1,18 @@
 """Batteries, and stores of heat or cold."""
 
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from devices.fields import Carrier, Efficiency, Fraction, NonNegative, Number, Positive
-from devices.kinds.base import LARGEST_POWER_KW, Kind, Reading, power_reading
+from devices.kinds.base import LARGEST_POWER_KW, Reading, power_reading
+from devices.kinds.learnable import Learnable
 from devices.messages import Command
 from devices.ports import Port
 
 
-class Storage(Kind):
+class Storage(Learnable):
     """A store of any carrier. Its power is positive when it discharges."""
 
     kind: Literal["storage"]
@@ -39,6 +40,10 @@ class Storage(Kind):
     """The share of what leaves the store that reaches the hub."""
     decay_per_hour: Fraction = 0.0
     """The share of the level that is lost each hour."""
+    taper_above: Annotated[float, Field(strict=True, ge=0.5, le=1)] = 1.0
+    """The state of charge above which it charges ever more slowly, in a straight line."""
+    taper_to: Annotated[float, Field(strict=True, ge=0.02, le=1)] = 0.1
+    """The share of `charge_kw` that is then left when it is full."""
     wear_price: NonNegative = 0.0
     """The cost of each kWh charged, and of each kWh discharged."""
     lease_price: NonNegative = 0.0
@@ -71,6 +76,14 @@ class Storage(Kind):
         if self.end_kwh is not None and self.end_price is not None:
             raise ValueError("give end_kwh or end_price, not both")
         return self
+
+    def altered(self, changes: Mapping[str, Any]) -> Self:
+        """Its levels are states of charge to the device, so they go with the capacity."""
+        capacity_kwh, levels = changes.get("capacity_kwh"), {}
+        for key in ("minimum_kwh", "maximum_kwh", "initial_kwh", "end_kwh"):
+            if isinstance(capacity_kwh, int | float) and (level_kwh := getattr(self, key)):
+                levels[key] = level_kwh / self.capacity_kwh * max(capacity_kwh, 0)
+        return super().altered({**levels, **changes})
 
     def readings(self) -> dict[str, Reading]:
         fastest_kw = max(self.charge_kw, self.discharge_kw / self.discharge_efficiency)

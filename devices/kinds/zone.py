@@ -4,14 +4,15 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from devices.fields import Celsius, NonNegative, Positive
-from devices.kinds.base import Kind, Reading, power_reading, temperature_reading
+from devices.fields import Celsius, NonNegative, Number, Positive
+from devices.kinds.base import Reading, power_reading, temperature_reading
+from devices.kinds.learnable import Learnable
 from devices.messages import Command
 from devices.ports import Port
 from devices.profiles import Profile, profile_default
 
 
-class Zone(Kind):
+class Zone(Learnable):
     """A space with one temperature, kept in a comfort band by the hub's heat and cooling.
 
     It is told how much heat or cooling to take, and a band. Its own thermostat overrides the
@@ -27,6 +28,10 @@ class Zone(Kind):
     """The temperature outside."""
     gains_kw: Profile = profile_default(0.0)
     """Heat from people, machines and the sun."""
+    gains_factor: NonNegative = 1.0
+    """What `gains_kw` is multiplied by."""
+    extra_gains_kw: Number = 0.0
+    """Steady gains on top of that."""
     minimum_c: Profile
     """The lower end of the comfort band."""
     maximum_c: Profile

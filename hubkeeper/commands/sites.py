@@ -1,12 +1,18 @@
 """The commands that set a site up, and look after it."""
 
+import time
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from devices.errors import HubkeeperError
 from hubkeeper.examples import write_example
 from hubkeeper.options import AsJson, BrokerUrl, Example, Settings, SitePath, open_site, option
+
+if TYPE_CHECKING:
+    from controller.site.model import Site
 
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]
 Folder = Annotated[Path, option("DIR", "Where to write .env and secrets/.", "--into")]
@@ -32,8 +38,23 @@ def check(site_path: SitePath, settings: Settings = None) -> None:
         with progress():
             read_named_files(site)
     print(f"{site_path} is valid: {len(site.devices)} devices, {len(site.series)} series.")
-    for note in find_notes(site):
+    for note in (*find_notes(site), *_history_notes(site)):
         print(f"Note: {note}.")
+
+
+def _history_notes(site: "Site") -> list[str]:
+    if not (path := site.directory / site.history.file).is_file():
+        return []
+    from controller.estimation.observations import Observations
+    from controller.history.learned import unused_history, with_former_meters
+    from controller.history.store import History
+
+    try:
+        with closing(History(path)) as history:
+            meters = with_former_meters(history, Observations(site).series.meters, time.time())
+            return list(unused_history(history, site, meters, time.time()))
+    except HubkeeperError as error:
+        return [str(error)]
 
 
 def acl(site_path: SitePath, settings: Settings = None) -> None:

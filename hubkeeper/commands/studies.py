@@ -24,6 +24,9 @@ Vary = Annotated[
 Show = Annotated[
     list[str] | None, option("FIELD", "A figure of the results, such as 'bills.*'.", "--show")
 ]
+ForecastsPath = Annotated[
+    Path | None, option("CSV", "Also write the forecasts and their bands.", "--csv")
+]
 IsBacktest = Annotated[bool, typer.Option("--backtest", help="Run backtests in place of plans.")]
 
 
@@ -83,6 +86,27 @@ def backtest(
         print_json(result)
     else:
         print_backtest(result, site)
+
+
+def forecast(
+    site_path: options.SitePath,
+    series: options.SeriesPath = None,
+    start: options.Start = None,
+    end: options.End = None,
+    as_json: options.AsJson = False,
+    csv: ForecastsPath = None,
+    report: options.ReportPath = None,
+    settings: options.Settings = None,
+) -> None:
+    """Replay the forecasts over a past period, and show their errors."""
+    site = options.open_site(site_path, settings)
+    from hubkeeper.forecasting import forecast as replay
+    from hubkeeper.output.tables import print_forecasts
+    from hubkeeper.output.terminal import print_json, progress
+
+    with progress() as update:
+        result = replay(site, series, start=start, end=end, csv=csv, report=report, progress=update)
+    (print_json if as_json else print_forecasts)(result)
 
 
 def sweep(

@@ -9,6 +9,7 @@ from controller.site.model import Site
 from controller.web import wording
 from controller.web.charts import TimeChart
 from controller.web.course import measured_course, tariff_series
+from controller.web.learned import learned_tables
 from controller.web.retail import bill_tables
 from controller.web.site_charts import site_charts
 from controller.web.view import Page, Table, Tile, Tone
@@ -52,6 +53,7 @@ def backtest_page(run: Backtest, world: World, result: Mapping[str, Any]) -> Pag
         tables=[
             Table("Baselines", ("", "cost", "saving", "violations"), rows, site.currency),
             *bill_tables(site, result, "over the period"),
+            *learned_tables(site, run.learned),
         ],
         notes=[*result["warnings"], *result["remarks"]],
     )

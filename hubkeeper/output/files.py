@@ -43,11 +43,23 @@ def check_model(path: Path) -> Path:
 def check_steps(path: Path, series: Collection[str]) -> Path:
     """A series file has a `time` too, and its columns may have any names."""
     if _exists(path, "--steps"):
-        with path.open(encoding="utf-8", errors="replace") as file:
-            first, *columns = file.readline(1_000_000).strip().split(",")
+        first, *columns = _headers(path)
         if first not in ("time", "") or any(c in series or ".power_kw" not in c for c in columns):
             raise InputError(f"--steps {path}: it would overwrite a file that holds something else")
     return path
+
+
+def check_forecasts(path: Path) -> Path:
+    if _exists(path, "--csv"):
+        first, *columns = _headers(path)
+        if first not in ("time", "") or columns[1::3] != [f"{name}.low" for name in columns[::3]]:
+            raise InputError(f"--csv {path}: it would overwrite a file that holds something else")
+    return path
+
+
+def _headers(path: Path) -> list[str]:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.readline(1_000_000).strip().split(",")
 
 
 def _exists(path: Path, flag: str) -> bool:

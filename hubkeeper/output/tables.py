@@ -1,5 +1,6 @@
 """Results as tables for the terminal."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from rich import box
@@ -11,6 +12,7 @@ from controller.site.model import Site
 from controller.web.wording import condensed
 from hubkeeper.output.terminal import console
 
+FORECAST_HEADERS = ("series", "unit", "mean", "error", "as yesterday", "bias", "in band")
 _PLAIN: dict[str, Any] = {"box": box.SIMPLE_HEAD, "pad_edge": False, "show_edge": False}
 
 
@@ -33,6 +35,27 @@ def print_backtest(result: dict[str, Any], site: Site) -> None:
     shown.print(table, "")
     if result["captured"] is not None:
         shown.print(f"The controller made {result['captured']:.1%} of the saving with foresight.")
+    print_notes(result)
+
+
+def forecast_rows(result: Mapping[str, Any]) -> list[list[str]]:
+    rows = []
+    for name, figures in result["series"].items():
+        values = (figures[key] for key in ("mean", "error", "error_as_yesterday", "bias"))
+        cells = ["" if value is None else f"{value:z.4g}" for value in values]
+        covered = "" if figures["covered"] is None else f"{figures['covered']:.0%}"
+        rows.append([name, figures["unit"], *cells, covered])
+    return rows
+
+
+def print_forecasts(result: dict[str, Any]) -> None:
+    shown, table = console(), new_table(*FORECAST_HEADERS)
+    for row in forecast_rows(result):
+        table.add_row(*row)
+    shown.print(f"Each day's forecast at midnight, from {result['from']} to {result['to']}\n")
+    if result["series"]:
+        shown.print(table, "")
+        shown.print("Errors are mean absolute ones. An honest band holds about 80% of what came.")
     print_notes(result)
 
 

@@ -66,6 +66,9 @@ class BuildingPhysics(BuyerPhysics[Building]):
         pv_kw = building.pv_m2 * building.pv_efficiency * conditions["irradiance_w_m2"] / 1000
         inside_kw = sum(room.zone.count * room.electric_kw for room in rooms)
         self.readings["power_kw"] = inside_kw + coil_kw + fan_kw - pv_kw
+        self.readings["coil_c"] = self.coil_c
+        for room in rooms:
+            self.readings[building.key(room.name, "air_flow_kg_s")] = room.flow_kg_s
 
     def _room(self, name: str, zone: BuildingZone) -> Room:
         building, outside = self.kind, self.conditions
@@ -76,6 +79,7 @@ class BuildingPhysics(BuyerPhysics[Building]):
         wanted_lux = max(
             self.told.get(building.key(name, "lighting_lux"), 0.0), now("required_lux")
         )
+        self.readings[building.key(name, "lighting_lux")] = wanted_lux
         lamp_lux = max(wanted_lux - zone.daylight_factor * outside["illuminance_lux"], 0.0)
         lamp_kw, people = zone.lamp_kw_per_lux * lamp_lux, max(now("people"), 0.0)
         inertia = zone.capacity_kwh_per_k / self.tick.hours

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from devices.capabilities import BurnsFuel
-from devices.kinds.converter import Converter, HeatPump
+from devices.kinds.converter import Converter, ElectricChiller, HeatPump
 from devices.ports import Bus
 from simulator.plant.base import Physics
 
@@ -22,7 +22,7 @@ _TRAITS = {
 class ConverterPhysics(Physics[Converter]):
     def reset(self) -> None:
         self._part_load_loss, self.reluctance = _TRAITS[self.kind.kind]
-        self._flows_per_kw = self.kind.flows_per_kw()
+        self._flows_per_kw = self.kind.flows_per_kw(1.0)
         self._products = {port.reading for port in self._ports if port.direction == "supply"}
         self._burner = self.kind if isinstance(self.kind, BurnsFuel) else None
 
@@ -30,6 +30,7 @@ class ConverterPhysics(Physics[Converter]):
         """Below its minimum load it cycles, and gives what it is told as a mean."""
         device = self.kind
         output_kw, efficiency = self.told.get("power_kw", 0.0), self._weather_factor()
+        efficiency *= device.efficiency_share(min(output_kw / device.capacity_kw, 1.0))
         if not self.ideal:
             efficiency *= 1 - self._part_load_loss * (1 - output_kw / device.capacity_kw) ** 2
         if not self.ideal and output_kw < device.minimum_kw:
@@ -39,10 +40,13 @@ class ConverterPhysics(Physics[Converter]):
             self.readings[name] = per_kw * output_kw / (1 if name in self._products else efficiency)
 
     def _weather_factor(self) -> float:
-        device = self.kind
-        if not isinstance(device, HeatPump) or device.source_c is None:
+        device, outside = self.kind, self.conditions
+        if isinstance(device, HeatPump) and device.source_c:
+            change = device.cop_change_per_k * (outside["source_c"] - device.rated_source_c)
+        elif isinstance(device, ElectricChiller) and device.sink_c:
+            change = device.cop_change_per_k * (device.rated_sink_c - outside["sink_c"])
+        else:
             return 1.0
-        change = device.cop_change_per_k * (self.conditions["source_c"] - device.rated_source_c)
         # The nameplate's straight line is the tangent of a Carnot-like curve.
         return max(1 + change if self.ideal else 1 / max(1 - change, 0.5), 0.3)
 

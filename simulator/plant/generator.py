@@ -36,6 +36,7 @@ class EnginePhysics(Physics[Engine]):
         running = float(load > 0) if engine.minimum_kw else min(load / _LOWEST_STEADY_LOAD, 1.0)
         idle_share = 0.0 if self.ideal else _IDLE_FUEL_SHARE * running
         self._fuel_kw = full_fuel_kw * (idle_share + (1 - idle_share) * load)
+        self._fuel_kw /= engine.efficiency_share(min(load, 1.0))
         self.readings = {"power_kw": power_kw, "on": float(power_kw > 0), "fuel_kw": self._fuel_kw}
         if isinstance(engine, CombinedHeatAndPower):
             exhaust_kw = self._fuel_kw * (1 - engine.loss_fraction) - power_kw

@@ -31,9 +31,20 @@ class StoragePhysics(Physics[Storage]):
         self.readings["power_kw"] = power_kw - self.flaws.standby_kw
 
     def _taper_kw(self) -> float:
-        start, charge = self.flaws.taper_above, self.level_kwh / self.kind.capacity_kwh
-        way = (charge - start) / (1 - start) if start < min(charge, 1.0) else 0.0
-        return self.kind.charge_kw * (1 - (1 - _TAPER_END) * way)
+        """The most that it takes, as a mean over the tick."""
+        store, start, end = self.kind, self.kind.taper_above, self.kind.taper_to
+        if self.flaws.taper_above < 1:
+            start, end = self.flaws.taper_above, _TAPER_END
+        if start >= 1:
+            return store.charge_kw
+        minutes, charge = max(round(60 * self.tick.hours), 1), self.level_kwh / store.capacity_kwh
+        mean_kw = 0.0
+        for _ in range(minutes):
+            way = min(max((charge - start) / (1 - start), 0.0), 1.0)
+            part_kw = store.charge_kw * (1 - (1 - end) * way) / minutes
+            charge += part_kw * self.tick.hours * store.charge_efficiency / store.capacity_kwh
+            mean_kw += part_kw
+        return mean_kw
 
     def finish(self, served: Mapping[Bus, float]) -> float:
         store = self.kind

@@ -33,7 +33,8 @@ class ZonePhysics(Physics[Zone]):
         leak = 1.0 if self.ideal else 1 + _LEAK_PER_K * abs(difference_k)
         kw_per_k = leak / zone.resistance_k_per_kw
         k_per_kw = -math.expm1(-kw_per_k * self.tick.hours / zone.capacity_kwh_per_k) / kw_per_k
-        return now_c + k_per_kw * (kw_per_k * difference_k + self.conditions["gains_kw"]), k_per_kw
+        gains_kw = zone.gains_factor * self.conditions["gains_kw"] + zone.extra_gains_kw
+        return now_c + k_per_kw * (kw_per_k * difference_k + gains_kw), k_per_kw
 
     def finish(self, served: Mapping[Bus, float]) -> float:
         coasting_c, k_per_kw = self._response()

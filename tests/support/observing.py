@@ -17,7 +17,7 @@ def forecast_from(site, now_s, past=None, ahead=None):
     """`past` ends at `now_s`, and `ahead` starts there."""
     observations = Observations(site)
     for name, values in (past or {}).items():
-        observations.add_outside(name, samples(now_s - HOUR_S * len(values), values), now_s)
+        observations.series.add(name, samples(now_s - HOUR_S * len(values), values), now_s)
     for name, values in (ahead or {}).items():
-        observations.add_outside(name, samples(now_s, values), now_s)
+        observations.series.add(name, samples(now_s, values), now_s)
     return observations, make_forecast(site, observations, site.horizon_from(now_s))

@@ -11,7 +11,7 @@ from controller.model.plan import Plan
 from controller.model.problem import WAYS, Problem
 from controller.site.model import Site
 from controller.solver.arrays import Floats
-from devices.capabilities import HasTariff, IsCommitted, StoresEnergy, UsesWeather
+from devices.capabilities import Converts, HasTariff, IsCommitted, StoresEnergy, UsesWeather
 from devices.instants import HOUR_S
 from devices.ports import Bus
 
@@ -83,13 +83,16 @@ def _commitment_breaches(
 
 
 def _balance_breaches(plan: Plan, site: Site) -> Iterator[Breach]:
-    flows = defaultdict[Bus, list[Floats]](list)
+    flows, converters = defaultdict[Bus, list[Floats]](list), site.devices_of(Converts)
     for name, kind in site.devices.items():
         for port in kind.ports():
+            planned = plan.outcomes[name]
+            flow_kw = port.sign * planned[port.reading]
             # A second product is reckoned from the nameplate, and not taken on trust.
-            is_rated = port.per_kw and port.direction == "supply"
-            key, factor = ("power_kw", port.gain) if is_rated else (port.reading, port.sign)
-            flows[port.bus].append(factor * plan.outcomes[name][key])
+            if port.per_kw and port.direction == "supply" and name in converters:
+                per_kw, while_on_kw = converters[name].flow_line(port.reading)
+                flow_kw = per_kw * planned["power_kw"] + while_on_kw * planned.get("on", 0.0)
+            flows[port.bus].append(flow_kw)
     conceded = {(each.subject, each.code) for each in plan.concessions}
     for bus, parts_kw in flows.items():
         supply_kw = np.sum([flow_kw.clip(min=0) for flow_kw in parts_kw], axis=0)

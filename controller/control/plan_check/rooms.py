@@ -29,7 +29,8 @@ def room_breaches(plan: Plan, problem: Problem) -> Iterator[Breach]:
 def _zone_breach(name: str, zone: HasTemperature, means: Quantities, problem: Problem) -> Breach:
     """On the means of the scenarios, which obey the same equation, since it is linear."""
     temperature_c = means["temperature_c"][None]
-    net_kw = problem.expected(zone.gains_kw) + means.get("heat_kw", 0) - means.get("cooling_kw", 0)
+    gains_kw = zone.gains_factor * problem.expected(zone.gains_kw) + zone.extra_gains_kw
+    net_kw = gains_kw + means.get("heat_kw", 0) - means.get("cooling_kw", 0)
     steady_c = problem.expected(zone.outdoor_c) + zone.resistance_k_per_kw * net_kw
     left = np.exp(-problem.horizon.hours / (zone.capacity_kwh_per_k * zone.resistance_k_per_kw))
     before_c = before(temperature_c, problem.states[name]["temperature_c"])

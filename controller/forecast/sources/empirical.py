@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.estimation.observations import HISTORY_DAYS, Observations
+from controller.estimation.observations import Observations
+from controller.estimation.series_history import HISTORY_DAYS
 from controller.forecast.forecast import Forecast, past_values
-from controller.forecast.hard_days import hardest, surges_kwh, worst_surprise
 from controller.forecast.scenarios import Scenarios, certain, scenarios_of
+from controller.forecast.surges import rare_surprise, surges_kwh
 from controller.site.model import Site
 from controller.solver.arrays import Floats, Integers, zero_if_unknown
 
 _FEWEST_DAYS = 3
 _LEAST_COVER = 0.8
-_FEWEST_WITH_HARD_DAYS, _HARD_WEIGHT = 5, 0.5
+_FEWEST_WITH_A_SURPRISE = 5
 
 
 def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
@@ -23,19 +24,15 @@ def from_errors(site: Site, _: Observations, forecast: Forecast) -> Scenarios:
     if len(usable) < min(_FEWEST_DAYS, count):
         return certain(forecast)
     errors, values = _errors_with_tail(forecast)
-    days, weights = usable[-count:], np.ones(min(count, len(usable)))
-    if has_hard_days := bool(site.demand_charges) and len(days) >= _FEWEST_WITH_HARD_DAYS:
-        hard = usable[hardest(site, forecast, values[:, None] + errors[:, usable])]
-        days = np.append(hard, np.setdiff1d(usable, hard)[len(hard) - len(days) :])
-        weights[: len(hard)] = _HARD_WEIGHT
-    errors = errors[:, days]
-    errors -= np.average(errors, axis=1, weights=weights, keepdims=True)
-    if has_hard_days and (surprise := worst_surprise(site, forecast)) is not None:
-        errors[:, 0, 0] = surprise
+    errors = errors[:, usable[-count:]]
+    errors -= errors.mean(axis=1, keepdims=True)
+    surprise = rare_surprise(site, forecast)
+    if surprise is not None and errors.shape[1] >= _FEWEST_WITH_A_SURPRISE:
+        errors[:, -1, 0] = surprise
     values, steps = values[:, None] + errors, len(forecast.horizon)
-    scenarios = scenarios_of(forecast, values[..., :steps], weights)
+    scenarios = scenarios_of(forecast, values[..., :steps])
     if tail := forecast.tail:
-        later = scenarios_of(tail, values[..., steps:], weights)
+        later = scenarios_of(tail, values[..., steps:])
         scenarios = replace(scenarios, tail=(tail.horizon, later))
     return replace(scenarios, surges_kwh=surges_kwh(site, forecast, usable))
 
@@ -51,7 +48,7 @@ def _errors_with_tail(forecast: Forecast) -> tuple[Floats, Floats]:
 
 def usable_days(by_day: Floats, forecast: Forecast) -> Integers:
     """Of (series, day, step): the days that have most of what is uncertain and was ever seen."""
-    seen = ~np.isnan(by_day) & ~forecast.known[:, None, :]
+    seen = ~np.isnan(by_day) & ~forecast.exact[:, None, :]
     wanted = seen.any(axis=1).sum()
     return np.flatnonzero(seen.sum(axis=(0, 2)) >= max(_LEAST_COVER * wanted, 1))
 
@@ -76,7 +73,7 @@ def from_past_days(site: Site, observations: Observations, forecast: Forecast) -
 
 def from_file(site: Site, observations: Observations, forecast: Forecast) -> Scenarios:
     """A series file's `scenario` column. Where that has none, the site's own errors stand in."""
-    given, horizon = observations.outside_scenarios, forecast.horizon
+    given, horizon = observations.series.scenarios, forecast.horizon
     count = max(map(len, given.values()), default=0)
     edges_s = horizon.edges_s
     values = np.full((len(forecast.names), count, len(horizon)), np.nan)

@@ -1,18 +1,17 @@
 """A converter: each of its flows is its power times a ratio, up to its capacity."""
 
-from functools import partial
-
 import numpy as np
 
 from controller.model.assets.base import Asset
 from controller.model.assets.meter import follow_price, meter_outlook
+from controller.model.assets.part_load import flows_kw
 from controller.model.equations import Equations, per_kwh
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Variable
-from devices.capabilities import BurnsFuel, StoresEnergy
-from devices.kinds.converter import Converter, HeatPump
+from devices.capabilities import BurnsFuel, FeelsWeather, StoresEnergy
+from devices.kinds.converter import Converter
 from devices.messages import Command
 
 _LEAST_COP_SHARE = 0.3
@@ -24,27 +23,31 @@ _STRAY_SHARE = 0.025
 
 class ConverterAsset(Asset[Converter]):
     def formulate(self, equations: Equations) -> None:
-        output_kw = self._convert(equations)
-        if self.kind.minimum_kw:
-            self._minimum_load(equations, output_kw)
+        output_kw = self.power(equations, "power_kw", self.kind.capacity_kw)
+        on = self._minimum_load(equations, output_kw) if self.kind.minimum_kw else None
+        self._convert(equations, output_kw, on)
+        if on is not None:
+            equations.report("on", on)
         if self._can_raise_peak:
             self.share_first_step(equations, output_kw[0], _STRAY_SHARE)
 
     def formulate_coarse(self, equations: Equations) -> None:
-        self._convert(equations)
+        self._convert(equations, self.power(equations, "power_kw", self.kind.capacity_kw), None)
         self.connect(equations)
 
-    def _convert(self, equations: Equations) -> Variable:
-        output_kw = self.power(equations, "power_kw", self.kind.capacity_kw)
-        if self.name in self.site.devices_of(BurnsFuel):
-            equations.pay(lambda problem: problem.fuel_cost_per_kwh(self.name), output_kw)
+    def _convert(self, equations: Equations, output_kw: Variable, on: Variable | None) -> None:
+        flows = flows_kw(equations, self.kind, output_kw, on)
+        burner = self.site.devices_of(BurnsFuel).get(self.name)
+        if burner and burner.fuel_reading in flows:
+            equations.pay(lambda p: p.fuel_price(self.name), flows[burner.fuel_reading])
         equations.report("power_kw", output_kw)
-        for reading in self.kind.flows_per_kw():
-            per_kw = equations.parameter(f"{reading}_per_kw", partial(self._per_kw, reading))
-            equations.report(reading, [per_kw[t] * output_kw[t] for t in equations.steps])
-        return output_kw
+        for reading, flow_kw in flows.items():
+            if self._weather:
+                factor = equations.parameter("input_factor", self._input_factor)
+                flow_kw = [factor[t] * flow_kw[t] for t in equations.steps]
+            equations.report(reading, flow_kw)
 
-    def _minimum_load(self, equations: Equations, output_kw: Variable) -> None:
+    def _minimum_load(self, equations: Equations, output_kw: Variable) -> Variable:
         device = self.kind
         on = equations.binary("on", lambda problem: self.when_available(problem, 1.0))
         text = f"{self.name} cycles below its minimum load {{when}}"
@@ -57,7 +60,7 @@ class ConverterAsset(Asset[Converter]):
         equations.constraint(
             "capacity", lambda t: output_kw[t] - above_kw[t] - device.capacity_kw * on[t] <= 0
         )
-        equations.report("on", on)
+        return on
 
     @property
     def _can_raise_peak(self) -> bool:
@@ -67,12 +70,17 @@ class ConverterAsset(Asset[Converter]):
         stored = {store.carrier for store in site.devices_of(StoresEnergy).values()}
         return bool(charged & set(self.kind.needs()) and stored & set(self.kind.supplies()))
 
-    def _per_kw(self, reading: str, problem: Problem) -> Floats:
-        device, share = self.kind, np.ones(len(problem.horizon))
-        if isinstance(device, HeatPump) and device.source_c:
-            warmer_k = problem.values(device.source_c) - device.rated_source_c
-            share = np.maximum(1 + device.cop_change_per_k * warmer_k, _LEAST_COP_SHARE)
-        return device.flows_per_kw()[reading] / share
+    @property
+    def _weather(self) -> FeelsWeather | None:
+        device = self.site.devices_of(FeelsWeather).get(self.name)
+        return device if device and device.ambient_c else None
+
+    def _input_factor(self, problem: Problem) -> Floats:
+        """What the weather does to its input."""
+        if not (device := self._weather) or not device.ambient_c:
+            return np.ones(len(problem.horizon))
+        share = device.cop_share(problem.values(device.ambient_c))
+        return np.asarray(1 / np.maximum(share, _LEAST_COP_SHARE))
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         """It follows the demand, since no forecast of heat or cooling is ever exact."""
@@ -103,6 +111,6 @@ class ConverterAsset(Asset[Converter]):
         if self.name in self.site.devices_of(BurnsFuel):
             costs = problem.fuel_cost_per_kwh(self.name)
         for port in others:
-            per_kw = port.sign * self._per_kw(port.reading, problem)
+            per_kw = port.gain * self._input_factor(problem)
             costs = costs - per_kw * plan.marginal_prices[port.bus]
         return problem.mean(costs) / followed.gain

@@ -27,7 +27,7 @@ class FlexibleLoadAsset(Asset[FlexibleLoad]):
         today = today_so_far(self.site.timeline, now_s)
         used_kw = metered_kw(observations, self.name, "power_kw", today)
         told = partial(
-            observations.history, first_step=today.first_step, now_step=today.steps[-1] + 1
+            observations.series.history, first_step=today.first_step, now_step=today.steps[-1] + 1
         )
         usual_kw = told_or_typical(self.site, self.kind.usual_kw, today.starts_s, told)
         ahead_kw = np.nan_to_num(used_kw - usual_kw)

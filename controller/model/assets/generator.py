@@ -10,6 +10,7 @@ from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
 from controller.model.assets.base import Asset
 from controller.model.assets.meter import follow_price
+from controller.model.assets.part_load import flows_kw
 from controller.model.assets.thermal_load import follow_thermal_load, metered_thermal_load_kw
 from controller.model.equations import Equations
 from controller.model.plan import Plan
@@ -54,20 +55,18 @@ class EngineAsset(Asset[Engine]):
             self._ramps_and_switches(equations, power_kw, switches)
         elif engine.ramp_kw_per_hour:
             self._ramps(equations, power_kw)
-        self._burn(equations, power_kw)
+        self._burn(equations, power_kw, switches.on if switches else None)
 
     def formulate_coarse(self, equations: Equations) -> None:
-        self._burn(equations, self.power(equations, "power_kw", self.kind.capacity_kw))
+        self._burn(equations, self.power(equations, "power_kw", self.kind.capacity_kw), None)
         self.connect(equations)
 
-    def _burn(self, equations: Equations, power_kw: Variable) -> None:
-        engine = self.kind
-        equations.pay(self._fuel_cost_per_kwh, power_kw)
+    def _burn(self, equations: Equations, power_kw: Variable, on: Variable | None) -> None:
+        flows, markup = flows_kw(equations, self.kind, power_kw, on), self.kind.fuel_markup
+        equations.pay(lambda p: markup * p.fuel_price(self.name), flows["fuel_kw"])
         equations.report("power_kw", power_kw)
-        equations.report("fuel_kw", lambda t: power_kw[t] / engine.electric_efficiency)
-        if isinstance(engine, CombinedHeatAndPower):
-            carrier, ratio = engine.thermal_carrier, engine.thermal_kw_per_kw
-            equations.report(f"{carrier}_kw", lambda t: ratio * power_kw[t])
+        for reading, flow_kw in flows.items():
+            equations.report(reading, flow_kw)
 
     def couple(self, equations: Equations) -> None:
         follow_thermal_load(equations, self.site)

@@ -6,12 +6,14 @@ from controller.estimation.observations import Observations
 from controller.estimation.state import DeviceState
 from controller.model.assets.base import Asset
 from controller.model.assets.meter import MeterOutlook, follow_price, meter_outlook
+from controller.model.assets.taper import limit_taper
 from controller.model.equations import Equations
 from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.model.terminal_value import terminal_value
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Expression, NonAnticipativity, Variable
+from devices.instants import DAY_S
 from devices.kinds.storage import Storage
 from devices.messages import Command
 
@@ -37,6 +39,8 @@ class StorageAsset(Asset[Storage]):
     def formulate(self, equations: Equations) -> None:
         level_kwh = self._levels(equations, *self._powers(equations))
         self._keep_in_range(equations, level_kwh)
+        if self.kind.taper_above < 1 and self.kind.taper_to < 1:
+            limit_taper(equations, self.kind, level_kwh, self._start_kwh)
         self._end(equations, level_kwh[equations.steps[-1]])
 
     def formulate_coarse(self, equations: Equations) -> None:
@@ -94,10 +98,10 @@ class StorageAsset(Asset[Storage]):
             self.share_first_step(equations, discharge_kw[0] - charge_kw[0], _STRAY_SHARE)
         if store.cycling_price:
             equations.pay(lambda _: store.cycling_price, lambda t: charge_kw[t] + discharge_kw[t])
-        # Among equally good plans, rest; failing that, charge late and discharge early. The plan
-        # then does not flip between hours of one price.
+        # Among equally good plans, rest; failing that, keep to one order. The plan then does not
+        # flip between hours of one price.
         lateness = np.linspace(0, 1, len(equations.steps))
-        equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (2 - lateness), charge_kw)
+        equations.regularise(lambda p: _TIE_BREAK * p.usual_price * _charging_order(p), charge_kw)
         equations.regularise(lambda p: _TIE_BREAK * p.usual_price * (1 + lateness), discharge_kw)
         return charge_kw, discharge_kw
 
@@ -180,9 +184,11 @@ class StorageAsset(Asset[Storage]):
             target_kw = meter.peak_kw[t]  # Worth more than it costs: it takes all that fits.
         elif meter:
             importing, exporting = meter.power_kw[t] > 0, meter.power_kw[t] < 0
+            is_resting = importing and power_kw <= 0
             if power_kw < 0 and importing and meter.import_price[t] <= taking_price + tolerance:
                 high_kw = power_kw
-            elif meter.import_price[t] < giving_price - tolerance:
+            # At a tie, a plan that imports and does not discharge has a better use for the energy.
+            elif meter.import_price[t] < giving_price + tolerance * (1 if is_resting else -1):
                 high_kw = 0.0
             if power_kw > 0 and exporting and meter.export_price[t] >= giving_price - tolerance:
                 low_kw = power_kw
@@ -203,6 +209,13 @@ class StorageAsset(Asset[Storage]):
     def rule(self, state: DeviceState, observations: Observations, now_s: float) -> Command:
         """Charge on surplus and discharge on deficit: after venting less, before burning more."""
         return Command(mode="follow", marginal_price=1e-6)
+
+
+def _charging_order(problem: Problem) -> Floats:
+    """From 1 to 2. Tomorrow's charging is left to tomorrow, when more is known. Within a day it is
+    done early, which leaves time if the store turns out slower than it says."""
+    days, share = np.divmod(problem.site.timeline.local_s(problem.horizon.starts_s) / DAY_S, 1)
+    return np.asarray(1 + (days[-1] - days + share) / (days[-1] - days[0] + 1))
 
 
 def _most_kw(meter: MeterOutlook, t: int, planned_kw: float) -> float:

@@ -73,7 +73,8 @@ class ZoneAsset(Asset[Zone]):
     def _room(self, problem: Problem) -> ThermalZone:
         zone, loss_kw_per_k = self.kind, 1 / self.kind.resistance_k_per_kw
         inertia = exact_inertia(zone.capacity_kwh_per_k, loss_kw_per_k, problem.horizon.hours)
-        free_kw = loss_kw_per_k * problem.values(zone.outdoor_c) + problem.values(zone.gains_kw)
+        gains_kw = zone.gains_factor * problem.values(zone.gains_kw) + zone.extra_gains_kw
+        free_kw = loss_kw_per_k * problem.values(zone.outdoor_c) + gains_kw
         start_c = problem.states[self.name]["temperature_c"]
         return ThermalZone(inertia, loss_kw_per_k, free_kw, start_c)
 

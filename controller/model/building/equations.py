@@ -17,8 +17,8 @@ from controller.model.thermal_zone import ThermalZone, band_at_ends_c
 from controller.solver.arrays import Floats
 from devices.instants import HOUR_S, MINUTE_S
 from devices.kinds.building import Building
+from devices.units import AIR_KJ_PER_KG_K
 
-AIR_KJ_PER_KG_K = 1.005
 CO2_MARGIN_PPM = 2.0
 """Plans aim this far under the limit, and may be this far from the true equations."""
 _AIR_KG_PER_M3 = 1.29

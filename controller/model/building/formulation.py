@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.building.equations import AIR_KJ_PER_KG_K
 from controller.model.building.linear import FAN_PIECES, Linearised
 from controller.model.equations import Equations, Source, per_kwh
 from controller.model.problem import Problem
@@ -15,6 +14,7 @@ from controller.model.thermal_zone import discomfort_k, heat_balance
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Expression, Variable, total
 from devices.kinds.building import Building
+from devices.units import AIR_KJ_PER_KG_K
 
 _AIR_TOLERANCE_PPM = 10.0
 # A share of the penalty price, for the power that it takes to move a zone by one kelvin.

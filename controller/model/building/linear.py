@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.building.equations import AIR_KJ_PER_KG_K, BuildingEquations, Trajectory
+from controller.model.building.equations import BuildingEquations, Trajectory
 from controller.model.linearisation import limit_key
 from controller.model.problem import Problem
 from controller.model.thermal_zone import ThermalZone
 from controller.solver.arrays import Floats
 from devices.kinds.building import Building
+from devices.units import AIR_KJ_PER_KG_K
 
 # Where the fan's pieces end, as shares of its range on either side of the trajectory.
 _OFFSETS = np.array([0.012, 0.035, 0.08, 0.18, 0.4, 1.0])

@@ -17,9 +17,9 @@ import numpy as np
 
 from controller.estimation.past_peaks import charge_key
 from controller.model.equations import Equations, HubModel
-from controller.model.peaks.blind_stores import blind_stores, charging_room_kw
 from controller.model.peaks.calendar import Calendar
 from controller.model.peaks.costs import PeakCost, pieces_of
+from controller.model.peaks.open_loop_stores import charging_room_kw, open_loop_stores
 from controller.model.peaks.reserve import keep_reserve, reserves, shortfall_price
 from controller.model.problem import Problem
 from controller.site.model import Site
@@ -67,7 +67,7 @@ class _Charge:
         self._pay(peaks_kw)
         if not self._equations.model.is_replay:
             self._keep_reserves(levels_kw)
-            self._limit_blind_charging()
+            self._limit_open_loop_charging()
         # All that is paid for may be used, so the level that is reported is the highest such.
         reward = self._equations.scalar("reward", lambda p: _TIE_BREAK * p.usual_price)
         self._equations.model.regularisation += [-reward * kw for kw in threshold_kw.values()]
@@ -175,15 +175,15 @@ class _Charge:
                 self._equations, self._name(f"{reserve.bus}_reserve"), reserve, rooms_kw, price
             )
 
-    def _limit_blind_charging(self) -> None:
+    def _limit_open_loop_charging(self) -> None:
         equations, steps = self._equations, len(self._imports_kw)
-        if not (stores := blind_stores(self._site, equations.owner)):
+        if not (stores := open_loop_stores(self._site, equations.owner)):
             return
         parts = equations.model.parts
         powers_kw = [[kw for part in parts for kw in part.reports[n, "power_kw"]] for n in stores]
         room_kw = self._parameter("room_kw", charging_room_kw, steps)
         equations.constraint(
-            self._name("blind_charging"),
+            self._name("open_loop_charging"),
             lambda t: total(each[t] for each in powers_kw) + room_kw[t] >= 0,
             size=steps,
         )

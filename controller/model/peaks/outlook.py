@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.estimation.demand import in_window
 from controller.estimation.past_peaks import charge_key
-from controller.forecast.hard_days import SURGE_HOURS
+from controller.forecast.surges import SURGE_HOURS
 from controller.model.peaks.costs import past_peaks_kw
 from controller.model.peaks.reserve import Reserve, reserves
 from controller.model.plan import Plan

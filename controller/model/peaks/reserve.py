@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.forecast.hard_days import SURGE_HOURS, import_per_kw
+from controller.forecast.surges import SURGE_HOURS, import_per_kw
 from controller.model.equations import Equations
-from controller.model.peaks.blind_stores import blind_stores
 from controller.model.peaks.calendar import Calendar
+from controller.model.peaks.open_loop_stores import open_loop_stores
 from controller.site.model import Site
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Expression, Variable, total
@@ -39,7 +39,8 @@ class Reserve(NamedTuple):
 def reserves(site: Site, meter: str) -> list[Reserve]:
     """The other strategies share or price their plans' costs, in which a reserve has no place."""
     stores = site.devices_of(StoresEnergy) if site.strategy == "dispatch" else {}
-    stores = {name: each for name, each in stores.items() if name not in blind_stores(site, meter)}
+    left_out = open_loop_stores(site, meter)
+    stores = {name: each for name, each in stores.items() if name not in left_out}
     found = (
         Reserve(bus, ratio, {n: each for n, each in stores.items() if site.devices[n].port(bus)})
         for bus, ratio in import_per_kw(site, meter).items()

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
+import numpy as np
+
 from controller.estimation.record import Record
 from controller.history.retention import prune
 from controller.history.store import StorageError
@@ -37,14 +39,17 @@ class AccuracyTask(BackgroundTask):
             now_step = decision.situation.problem.horizon.first_step
             first_step = max(done_step, now_step - self.site.timeline.steps_per_day)
             with suppress(StorageError):  # The recorder raises that alarm.
-                for name in self.site.series_quantities if first_step < now_step else ():
+                for name in self.site.planned_series if first_step < now_step else ():
                     if records := list(self._records(name, first_step, now_step)):
                         self.service.recorder.write(records)
                 done_step = now_step
 
     def _records(self, name: str, first_step: int, end_step: int) -> Iterator[Record]:
         with self.service.lock:
-            actuals = self.service.observations.history(name, first_step, end_step).tolist()
+            values, is_capped = self.service.observations.series.censored(
+                name, first_step, end_step
+            )
+        actuals = np.where(is_capped, np.nan, values).tolist()
         is_metered = any(name in each for each in self.site.measured_series.values())
         for step, actual in enumerate(actuals, first_step):
             start_s = self.site.timeline.start_of(step)

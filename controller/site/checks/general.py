@@ -11,7 +11,7 @@ from controller.site.timetables import timetable_values
 from devices.capabilities import CarriesOthers, HasTariff, HasTemperature, IsCommitted, StoresEnergy
 from devices.fields import Carrier, minute_of_day
 from devices.instants import DAY_S, MINUTE_S
-from devices.profiles import PLAUSIBLE_RANGE, quantity_of
+from devices.profiles import PLAUSIBLE_RANGE, find_profiles, quantity_of
 
 _SUPPLIERS: dict[Carrier, str] = {
     "electricity": "a grid, generator, chp, pv or wind",
@@ -37,7 +37,7 @@ def _series_have_one_unit(site: Site) -> Iterator[Fault]:
 
 def _series_have_a_cold_start(site: Site) -> Iterator[Fault]:
     for name, settings in site.series.items():
-        if settings.typical is not None or name not in site.series_quantities:
+        if settings.typical is not None or name not in site.planned_series:
             continue
         if name not in site.solar_series:
             yield ("series", name), "give `typical`, a number or timetable to use until data arrive"
@@ -67,6 +67,24 @@ def _simulated_equipment_exists(site: Site) -> Iterator[Fault]:
         given = site.simulation.equipment[name].model_fields_set
         for key in sorted(given & {"whole_percent", "taper_above", "standby_kw"}):
             yield ("simulation", "equipment", name, key), "only a store has this"
+
+
+def _actual_values_fit(site: Site) -> Iterator[Fault]:
+    for name, changes in site.simulation.actual.items():
+        path = ("simulation", "actual", name)
+        if name not in site.devices:
+            yield path, f"there is no device {name!r}{suggestion(name, site.devices)}"
+            continue
+        try:
+            actual = site.devices[name].altered(changes)
+        except ValueError as error:
+            yield path, str(error)
+            continue
+        named = {profile.series for _, profile in find_profiles(actual)}
+        for series in sorted(filter(None, named - site.planned_series.keys())):
+            yield path, f"no device uses a series {series!r}"
+        if actual.readings().keys() != site.devices[name].readings().keys():
+            yield path, "with these values it would report other readings; change only its figures"
 
 
 def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:
@@ -156,6 +174,7 @@ CHECKS: tuple[Check, ...] = (
     _series_have_a_cold_start,
     _values_are_plausible,
     _simulated_equipment_exists,
+    _actual_values_fit,
     _demand_can_be_supplied,
     _one_connection_per_carrier,
     _windows_fit_the_meter,

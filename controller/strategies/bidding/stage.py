@@ -84,9 +84,12 @@ class BiddingStage(Stage):
             return problem
         gate = minute_of_day(self._market[1].gate_closure)
         published = {name: each.published_at or "00:00" for name, each in self.site.series.items()}
-        late = (name for name in observations.outside if minute_of_day(published[name]) >= gate)
-        cut = {name: observations.outside[name].between(-np.inf, start_s) for name in late}
-        unaware.outside = observations.outside | cut
+        late = (
+            name for name in observations.series.outside if minute_of_day(published[name]) >= gate
+        )
+        cut = {name: observations.series.outside[name].between(-np.inf, start_s) for name in late}
+        unaware.series = copy(observations.series)
+        unaware.series.outside = observations.series.outside | cut
         make = central_scenario if len(problem.scenarios) == 1 else make_scenarios
         scenarios = make(self.site, unaware, make_forecast(self.site, unaware, problem.horizon))
         notes = {**problem.notes, BOOK_NOTE: {}}

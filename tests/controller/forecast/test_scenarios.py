@@ -92,7 +92,7 @@ def test_the_central_scenario_of_past_days_has_their_mean_wind_power():
 def test_given_scenarios_are_taken_as_they_are():
     site = two_loads(source="given")
     observations, forecast = forecast_from(site, MONDAY_S)
-    observations.outside_scenarios = {"a_kw": [samples(MONDAY_S, [kw] * 12) for kw in (10, 30)]}
+    observations.series.scenarios = {"a_kw": [samples(MONDAY_S, [kw] * 12) for kw in (10, 30)]}
     values = make_scenarios(site, observations, forecast).values["a_kw"]
     assert values[:, [0, 11, 12]] == approx(np.array([[10, 10, 100], [30, 30, 100]]))
 

@@ -186,7 +186,9 @@ def test_the_service_backs_off_and_keeps_the_last_good_values(
         wait_until(lambda: len(provider.requests) >= 2, "a retry")
         assert provider.requests[1][2] - provider.requests[0][2] >= 1
         step = site.timeline.step_of(time.time())
-        assert service.observations.ahead("spot", step, step + 24) == pytest.approx([0.08] * 24)
+        assert service.observations.series.ahead("spot", step, step + 24) == pytest.approx(
+            [0.08] * 24
+        )
     planned = hubkeeper("plan", write_site(tmp_path, GRID, series=SPOT), "--json").json
     assert not planned["warnings"]
 

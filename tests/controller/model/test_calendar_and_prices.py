@@ -27,7 +27,7 @@ TARIFF = {
 def decide(site, now_s, **series):
     observations = Observations(site)
     for name, values in series.items():
-        observations.add_outside(name, values, now_s)
+        observations.series.add(name, values, now_s)
     return ControlStep(site, make_solver(site))(State(), observations, now_s)
 
 

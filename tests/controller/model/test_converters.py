@@ -81,7 +81,7 @@ def test_wind_that_is_given_as_a_power_is_learned_from_its_own_readings():
     run = Run(site, {"wind_kw": samples(MONDAY_S, [20, 40, 20, 20])}).hours(3)
     assert run.read("mill") == [20, 30, 20]
     step = site.timeline.step_of(MONDAY_S)
-    assert run.loop.observations.history("wind_kw", step, step + 2) == approx([20, 30])
+    assert run.loop.observations.series.history("wind_kw", step, step + 2) == approx([20, 30])
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_noise_in_the_level_does_not_flip_it_between_hours_of_one_price():
     series = {"price": [1, 1, 5], "load_kw": [0, 0, 8]}
     for noise in np.random.default_rng(1).normal(0, 0.01, 8):
         plan = solve(home(end_price=0), series, states={"battery": {"level_kwh": 2 + noise}})
-        assert battery_of(plan)["power_kw"][0] == approx(0)
+        assert battery_of(plan)["power_kw"][1] == approx(0)
 
 
 def test_before_a_dear_hour_it_charges_for_the_high_demand_and_not_the_mean():

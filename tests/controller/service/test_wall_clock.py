@@ -73,7 +73,7 @@ def test_after_a_boot_with_no_date_the_history_comes_back_with_the_time(tmp_path
 
     def remembered_kw():
         with service.lock:
-            return service.observations.history("demand", step, step + 1)[0]
+            return service.observations.series.history("demand", step, step + 1)[0]
 
     clock = WallClock(site, lambda: time.time() + lead_s[0])
     with Tap(mosquitto.url) as tap, serving(site, mosquitto.url, lambda _: clock) as service:

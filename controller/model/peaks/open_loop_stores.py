@@ -14,7 +14,7 @@ _ROOM_SHARE = 0.7
 _SURPLUS_SHARE = 0.2
 
 
-def blind_stores(site: Site, meter: str) -> list[str]:
+def open_loop_stores(site: Site, meter: str) -> list[str]:
     """Those on the connection's bus, unless another there follows the meter and covers for them."""
     bus, stores = site.devices[meter].meter_port().bus, site.devices_of(FollowsMeter).items()
     modes = {name: store.setpoint for name, store in stores if site.devices[name].port(bus)}

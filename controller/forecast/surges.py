@@ -1,4 +1,4 @@
-"""The past errors that would raise a peak the most. A few of them decide a period's bill."""
+"""The forecast errors that raise a peak. A few of them decide a period's bill."""
 
 from collections.abc import Mapping
 
@@ -14,6 +14,7 @@ from devices.ports import Bus
 SURGE_HOURS = 4.0
 # A kW too many costs a kW, but a tier is lost as a whole.
 _SURGE_QUANTILE, _SURGE_QUANTILE_FOR_TIERS = 0.98, 0.997
+_SURPRISE_QUANTILE = 0.995
 _NEGLIGIBLE_DRAW = 0.02
 
 
@@ -49,18 +50,6 @@ def _charged(site: Site) -> dict[Bus, float]:
     }
 
 
-def hardest(site: Site, forecast: Forecast, values: Floats) -> Integers:
-    """Of (series, day, step): the day that asks most of the stores within the horizon, and the one
-    of the others that does so in all."""
-    imports_kw = np.tensordot(_per_unit(site, forecast.names, _charged(site)), values, 1)
-    level_kw = imports_kw.mean(axis=0).clip(min=0).mean()
-    given = np.cumsum(np.pad(imports_kw - level_kw, ((0, 0), (1, 0))), axis=1)
-    drawn = given - np.minimum.accumulate(given, axis=1)
-    first = drawn[:, : len(forecast.horizon) + 1].max(axis=1).argmax()
-    drawn[first] = -1.0
-    return np.array([first, drawn.max(axis=1).argmax()])
-
-
 def surges_kwh(site: Site, forecast: Forecast, days: Integers) -> dict[Bus, float]:
     """By bus: the energy by which its forecast falls short in `SURGE_HOURS`, on a bad day."""
     step_hours, surges = site.timeline.step_s / HOUR_S, {}
@@ -75,13 +64,13 @@ def surges_kwh(site: Site, forecast: Forecast, days: Integers) -> dict[Bus, floa
     return {bus: surge_kwh for bus, surge_kwh in surges.items() if surge_kwh > 0}
 
 
-def worst_surprise(site: Site, forecast: Forecast) -> Floats | None:
-    """By series: the miss of one step that would add most to a charged import. None if those buses
-    have stores, which either catch it or leave room for it."""
+def rare_surprise(site: Site, forecast: Forecast) -> Floats | None:
+    """By series: a miss of one step that adds more to a charged import than nearly all do. None if
+    those buses have stores, which either catch it or leave room for it."""
     buses = {site.devices[meter].meter_port().bus for meter, *_ in site.demand_charges}
     if not (buses := buses - {store.carrier for store in site.devices_of(StoresEnergy).values()}):
         return None
     # No miss takes the sun or the wind below nothing.
     misses = forecast.surprises.clip(min=(forecast.lowest - forecast.values[:, 0])[:, None])
     added_kw = _per_unit(site, forecast.names, dict.fromkeys(buses, 1.0)) @ misses
-    return np.asarray(misses[:, added_kw.argmax()])
+    return np.asarray(misses[:, added_kw.argsort()[int(_SURPRISE_QUANTILE * len(added_kw))]])
