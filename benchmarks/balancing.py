@@ -49,6 +49,8 @@ _SITE = {
     },
 }
 _STEADY_S, _PATIENCE_S = 120, 240
+_INTERVAL_S, _LEVEL_KW = 300, 3
+_CHARGE = {"demand_charges": [{"price_per_kw": 50, "interval_minutes": 5}]}
 
 
 class _Plant:
@@ -162,12 +164,39 @@ def _while_charging(plant: _Plant) -> Iterator[Figure]:
     yield Figure("… closes", _seconds_until(lambda: not plant.alarms), "s", at_most=60)
 
 
+def _under_a_demand_charge(plant: _Plant) -> Iterator[Figure]:
+    """Energy is cheap, so the batteries take all that fits below the level."""
+    plant.set_price(0.01)
+    _seconds_until(lambda: plant.meter_kw > 2.5, 5)
+    time.sleep(_INTERVAL_S - time.time() % _INTERVAL_S)
+    spikes = {"20 s of 12 kW": (12, range(120, 140)), "200 s of 8 kW": (8, range(100, 300))}
+    for name, (spike_kw, seconds) in spikes.items():
+        meter_kw = []
+        for second in range(_INTERVAL_S):
+            plant.load_kw = spike_kw if second in seconds else 1.5
+            time.sleep(1 - (time.time() - 0.5) % 1)  # Between two of the plant's ticks.
+            meter_kw.append(plant.meter_kw)
+        title = f"{_LEVEL_KW} kW defended over five minutes, with {name} of load: the mean"
+        yield Figure(title, [sum(meter_kw) / len(meter_kw)], "kW", at_most=1.05 * _LEVEL_KW)
+
+
 def figures() -> Iterator[Figure]:
+    yield from _measured(_SITE, _following, _deaf_battery, _while_charging)
+    yield from peak_figures()
+
+
+def peak_figures() -> Iterator[Figure]:
+    site = json.loads(json.dumps(_SITE))
+    site["devices"]["grid"] |= _CHARGE | {"expected_peak_kw": _LEVEL_KW}
+    return _measured(site, _under_a_demand_charge)
+
+
+def _measured(site: object, *parts: Callable[[_Plant], Iterator[Figure]]) -> Iterator[Figure]:
     with broker_and_folder() as (broker, folder):
-        (folder / "site.yaml").write_text(json.dumps(_SITE))
+        (folder / "site.yaml").write_text(json.dumps(site))
         plant = _Plant(broker)
         with plant.running(), service(folder / "site.yaml", broker):
             plant.link.ready.wait()
             plant.set_price(0.3)
-            for part in (_following, _deaf_battery, _while_charging):
+            for part in parts:
                 yield from part(plant)

@@ -110,7 +110,7 @@ def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
     warnings += [*world.notes, *(f"{note}." for note in tariff_notes(site))]
     if result.fallbacks:
         warnings.append(f"{result.fallbacks} plans failed, and a fallback stood in.")
-    warnings += [fit.drift for fit in result.learned.devices.values() if fit.drift]
+    warnings += [text for fit in result.learned.devices.values() for text in fit.troubles.values()]
     kinds = Counter(f"{violation.subject}: {violation.what}" for violation in violations)
     warnings += [f"{what} (in {count} steps)." for what, count in kinds.items()]
     return (
@@ -143,5 +143,5 @@ def _stored(result: Backtest) -> Iterator[str]:
 
 
 def _learned(result: Backtest) -> Iterator[str]:
-    for name, values in result.learned.changes.items():
-        yield f"Learned of {name}: {', '.join(f'{key} {v:z.4g}' for key, v in values.items())}."
+    for name in result.learned.changes:
+        yield f"Learned of {name}: {result.learned.devices[name].text}."

@@ -32,7 +32,7 @@ def play(name: str, loop: ClosedLoop, end_s: float, progress: Progress) -> Run:
     for _ in loop.run(end_s):
         costs.append(plant.cost)
         progress(name, len(costs), steps)
-    stores = loop.site.devices_of(StoresEnergy).items()
+    stores = loop.site.actual.devices_of(StoresEnergy).items()
     stored_kwh = {
         n: plant.devices[n].reading("state_of_charge") * s.capacity_kwh for n, s in stores
     }

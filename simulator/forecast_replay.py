@@ -18,6 +18,7 @@ from simulator.world import World
 
 BAND = (0.1, 0.9)
 _LOOKS_PER_DAY = 4
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Replayed:
     actual: Floats
     yesterday: Floats
     is_exact: bool
-    """Whether all of it was known ahead."""
+    """Whether all of it was known ahead, and came so."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def replay_forecasts(
     for row, name in enumerate(site.planned_series):
         actual, yesterday = (_actual(world, name, starts_s - lag_s) for lag_s in (0, DAY_S))
         middle, low, high = said[:, row]
-        series[name] = Replayed(middle, low, high, actual, yesterday, bool(is_exact[row]))
+        came_true = is_exact[row] and not (abs(middle - actual) > _ROUNDING).any()
+        series[name] = Replayed(middle, low, high, actual, yesterday, bool(came_true))
     return ForecastReplay(starts_s, series, list(failures.values()))
 
 

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from controller.control.error_isolation import isolated
 from controller.estimation.fits import models_of
-from controller.estimation.fits.fitting import Model, better_values
+from controller.estimation.fits.fitting import ImplausibleFitError, Model, better_values
 from controller.estimation.fits.hourly import Hourly
 from controller.estimation.learned import DeviceFit, Learned, is_pinned, regressors, value_of
 from controller.estimation.observations import Observations
@@ -56,28 +56,34 @@ def learn_if_due(observations: Observations, now_s: float) -> list[Alarm]:
     return alarms
 
 
-def drift_alarms(learned: Learned, now_s: float) -> Iterator[Alarm]:
+def fit_alarms(learned: Learned, now_s: float) -> Iterator[Alarm]:
     for name, fit in learned.devices.items():
-        if fit.drift:
-            yield Alarm(code="drift", subject=name, message=fit.drift, since=now_s)
+        for code, message in fit.troubles.items():
+            yield Alarm(code=code, subject=name, message=message, since=now_s)
 
 
 def _refitted(
     site: Site, name: str, models: Sequence[Model], last: DeviceFit | None, now_s: float
 ) -> DeviceFit:
     kind, device = site.devices[name], site.devices_of(IsLearned)[name]
-    fit = (last or DeviceFit(nameplate={})).model_copy(deep=True)
+    fit = (last or DeviceFit(nameplate={})).model_copy(update={"troubles": {}}, deep=True)
     for model in models:
         nameplate = {each.key: value_of(kind, each.key) for each in model.parameters}
         fit.nameplate |= nameplate
         free = {key: value for key, value in nameplate.items() if not is_pinned(device, key)}
-        if values := better_values(model, kind, free, fit.values):
+        try:
+            values = better_values(model, kind, free, fit.values)
+        except ImplausibleFitError as error:
+            values, mend = None, "Check its units and sensors, or mend the site file."
+            fit.troubles["implausible"] = f"By the readings of {name}, {error}. {mend}"
+        if values:
             seen = {key: v for key, v in model.observed.items() if not is_pinned(device, key)}
             kind.altered(fit.values | values | seen)
             fit.values, fit.time_s = fit.values | values | seen, now_s
         if model.days(kind).sum() >= _SETTLED_DAYS:
             fit.reference = {key: fit.values.get(key, v) for key, v in free.items()} | fit.reference
-    fit.drift = next(_drifts(name, models, fit), None)
+    if drift := next(_drifts(name, models, fit), None):
+        fit.troubles["drift"] = drift
     return fit
 
 

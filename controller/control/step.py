@@ -13,7 +13,7 @@ from controller.control.alarm_rules import estimate_alarms
 from controller.control.connection_limits import within_limits
 from controller.control.error_isolation import isolated
 from controller.control.fallback import plan_or_fall_back
-from controller.control.learning import drift_alarms
+from controller.control.learning import fit_alarms
 from controller.control.plan_check import CheckedSolver
 from controller.estimation.observations import Observations
 from controller.estimation.state import State
@@ -51,7 +51,7 @@ class ControlStep:
         """Unless the date is sure, the stages that make bids and prices sit this step out."""
         if (changes := observations.learned.changes) != self._site.changes:
             self._plan_for(self._nameplate.with_changes(changes))
-        site, alarms = self._site, list(drift_alarms(observations.learned, now_s))
+        site, alarms = self._site, list(fit_alarms(observations.learned, now_s))
         self._stages = [each for each in self._all_stages if is_date_sure or not each.outbound()]
         state = self.observe(state, observations, now_s, alarms)
         horizon = site.horizon_from(now_s)

@@ -63,13 +63,13 @@ class Derived:
         capped = site.devices_of(UsesWeather).keys() | site.devices_of(HasDemand).keys()
         self._capped = {name for name in capped if site.devices[name].limits()}
 
-    def of(self, device: str, before: Mapping[str, Latest], time_s: float) -> Iterator[_Value]:
-        """After a message of that time has been taken; `before` is what it replaced."""
+    def of(self, device: str, before: Mapping[str, Latest]) -> Iterator[_Value]:
+        """From the readings that have just replaced those in `before`."""
         now, site = self._source.latest[device], self._site
         for key in self._levels.get(device, ()):
-            if key in before and now[key].time_s == time_s:
+            if key in before and now[key] is not before[key]:
                 yield from self._change(key, before[key], now[key])
-        if (power := now.get("power_kw")) is None or power.time_s != time_s:
+        if (power := now.get("power_kw")) is None or power is before.get("power_kw"):
             return
         if device in self._capped and self._is_held_back(device, power):
             yield HELD_BACK, 1.0, power.span_s

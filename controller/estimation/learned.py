@@ -43,7 +43,12 @@ class DeviceFit(BaseModel):
     """When they were taken into use."""
     reference: dict[str, float] = {}
     """Those of its first full week, from which a drift is measured."""
-    drift: str | None = None
+    troubles: dict[str, str] = {}
+    """A message for each code of an alarm."""
+
+    @property
+    def text(self) -> str:
+        return ", ".join(f"{key} {value:z.4g}" for key, value in self.values.items())
 
 
 class Learned(BaseModel):

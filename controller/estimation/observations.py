@@ -113,9 +113,8 @@ class Observations:
             if self._readings[device][name].is_mean
             for share in self._spread(device, name, value, time_s - spans_s[name], time_s)
         ]
-        if time_s > max((each.time_s for each in before.values()), default=-math.inf):
-            for name, value, span_s in self._derived.of(device, before, time_s):
-                shares += self._spread(device, name, value, time_s - span_s, time_s)
+        for name, value, span_s in self._derived.of(device, before):
+            shares += self._spread(device, name, value, time_s - span_s, time_s)
         for share in shares:
             self.add_share(share)
         return shares

@@ -76,6 +76,8 @@ def _predictors_are_known_ahead(site: Site) -> Iterator[Fault]:
         for predictor in predictors:
             if predictor == name:
                 yield path, "a series cannot predict itself; take it out"
+            elif predictor not in site.series and predictor.startswith("weather."):
+                yield path, f"there is no {predictor!r} without `connections.weather`; add that"
             elif predictor not in site.series:
                 mend = suggestion(predictor, site.series) or "; declare it there"
                 yield path, f"there is no {predictor!r} under `series`{mend}"

@@ -23,6 +23,7 @@ _TRAINING_LEAD = 2
 _LONGEST_UNFITTED_DAYS = 7
 # An outside forecast that is off by less than this share is taken as it is.
 _EXACT = 0.02
+_TRUSTING_DAYS = 14
 _BEYOND_HIGHEST = 1.2
 
 
@@ -77,7 +78,8 @@ def predicted(site: Site, name: str, model: Regression, steps: Integers, given: 
     values = features(site.timeline, steps, given, scalings, model.follows_people)
     values = values @ model.coefficients
     if name in model.predictors:
-        return np.asarray(np.minimum(values + given[0], np.maximum(model.highest, given[0])))
+        values = np.minimum(values + given[0], np.maximum(model.highest, given[0]))
+        return np.asarray(values * ((given[0] != 0) | (name not in site.solar_series)))
     return np.asarray(values.clip(max=model.highest))
 
 
@@ -117,11 +119,15 @@ def _fitted(site: Site, name: str, examples: Examples) -> Regression | None:
     columns = features(timeline, examples.steps, given, scalings, follows_people)[rows]
     ages_days = (rows[-1] - rows) / timeline.steps_per_day
     weights = (0.5 ** (ages_days / _HALF_LIFE_DAYS) + _LEAST_WEIGHT) * timeline.step_s / HOUR_S
-    targets = outcomes - (given[0, rows] if name in site.outside_forecasts else 0.0)
+    targets, penalty = outcomes, 1.0
+    if name in site.outside_forecasts:  # A few days may show its bias, but little else.
+        targets = outcomes - given[0, rows]
+        penalty = max(_TRUSTING_DAYS * timeline.steps_per_day / len(rows), 1.0) ** 3
+    coefficients = _ridge(columns, targets, weights / penalty, examples.is_censored[rows])
     return Regression(
         predictors=dict(zip(regressors(site, name), scalings, strict=True)),
         follows_people=follows_people,
-        coefficients=_ridge(columns, targets, weights, examples.is_censored[rows]).tolist(),
+        coefficients=coefficients.tolist(),
         highest=float(outcomes.max() + (_BEYOND_HIGHEST - 1) * np.ptp(outcomes)),
         time_s=timeline.start_of(end_step),
     )
@@ -164,10 +170,11 @@ def _by_lead(
 ) -> Floats:
     if model is None:  # Before any fit, an outside forecast stands with its bias taken off.
         told, known = examples.predictors[:, 0], _is_complete(examples)
-        bias = (told[_TRAINING_LEAD] - examples.outcomes)[known].mean()
-        return np.array(
-            told[:, steps] - (bias if name in site.outside_forecasts else np.nan), np.float32
-        )
+        sizes = abs(told) if name in site.solar_series else np.ones(told.shape)
+        misses = told[_TRAINING_LEAD] - examples.outcomes
+        bias = misses[known].sum() / max(sizes[_TRAINING_LEAD, known].sum(), 1e-9)
+        bias = bias if name in site.outside_forecasts else np.nan
+        return np.array((told - bias * sizes)[:, steps], np.float32)
     first = max(steps.start - _memory_steps(site), 0)
     part, rows = examples.part(slice(first, steps.stop)), list[Floats]()
     for lead, given in enumerate(part.predictors):

@@ -59,4 +59,7 @@ def unused_history(
         )
     for tags in history.tags_of("series", since_s):
         if tags["series"] not in site.series_quantities:
-            yield f"the history has values of a series {tags['series']}, which nothing uses"
+            yield (
+                f"the history has values of a series {tags['series']}, which nothing uses; "
+                "if that was renamed, give it the old name again, or import them under the new one"
+            )

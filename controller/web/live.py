@@ -158,9 +158,10 @@ class LivePage:
                 detail = f"at {price} {site.currency}/kWh"
             value = "–" if power_kw is None else wording.number(abs(power_kw))
             yield Tile("Exporting" if exports else "Importing", value, "kW", detail)
+        planned = decision.situation.problem.site if decision else site
         for carrier in CARRIERS:
             stores = {
-                n: s for n, s in site.devices_of(StoresEnergy).items() if s.carrier == carrier
+                n: s for n, s in planned.devices_of(StoresEnergy).items() if s.carrier == carrier
             }
             if stores:
                 charges = [heard[name].values.get("state_of_charge", math.nan) for name in stores]

@@ -14,9 +14,17 @@ _FEWEST_DAYS, _HELD_OUT_EVERY = 4, 3
 _HALF_LIFE_DAYS = 7.0
 # A day's errors go together, and are worth about so many independent ones.
 _SAMPLES_PER_DAY = 6.0
-_ROUNDS = 3
+# At first the readings get more than their say, or a nameplate far off would pass for noise.
+_NOISE_SHARES = (0.1, 1.0, 1.0)
+_SEARCH = {"max_nfev": 20, "ftol": 1e-3, "method": "dogbox"}
+# The search takes a first step as long as its start is far from zero.
+_SHIFT = 1.0
 _LEAST_GAIN = 0.1
 _LEAST_CHANGE = 0.03
+
+
+class ImplausibleFitError(Exception):
+    """The readings fit well, but to figures that cannot be the device's."""
 
 
 class Parameter(NamedTuple):
@@ -72,7 +80,9 @@ def better_values(model: Model, kind: Kind, nameplate: Values, used: Values) -> 
     values = fit.values(days)
     now = {each.key: used.get(each.key, nameplate[each.key]) for each in parameters}
     is_new = abs(fit.coordinates(values) - fit.coordinates(now)).max() > _LEAST_CHANGE
-    return values if is_new and fit.is_plausible(values) else None
+    if is_new:
+        fit.check(values)
+    return values if is_new else None
 
 
 class _Fit:
@@ -96,23 +106,22 @@ class _Fit:
     def values(self, days: Any) -> Values:
         from scipy.optimize import least_squares
 
-        lows = self.coordinates({each.key: each.low for each in self._parameters})
-        highs = self.coordinates({each.key: each.high for each in self._parameters})
-        bounds = np.maximum(lows, -30), np.minimum(highs, 30)
+        lows = self.coordinates({each.key: each.low for each in self._parameters}).clip(min=-30)
+        highs = self.coordinates({each.key: each.high for each in self._parameters}).clip(max=30)
         is_known = ~np.isnan(self._errors({})[days])
         roots = np.sqrt(self._weights(days, is_known)[is_known] * _SAMPLES_PER_DAY)
 
-        def residuals(point: Floats, noise: float) -> Floats:
-            errors = self._errors(self._at(point))[days][is_known] / noise
+        def residuals(shifted: Floats, noise: float) -> Floats:
+            errors = self._errors(self._at(shifted - _SHIFT))[days][is_known] / noise
             # They grow ever more slowly, so that a sensor's leap does not carry the fit away.
-            return np.append(roots * np.arcsinh(errors / 2) * 2, point)
+            return np.append(roots * np.arcsinh(errors / 2) * 2, shifted - _SHIFT)
 
         start = dict(zip(self._keys, self._prior, strict=True)) | dict(self._model.start)
-        point = self.coordinates(start).clip(bounds[0] + 0.01, bounds[1] - 0.01)
-        for _ in range(_ROUNDS):
-            noise = max(self.error(self._at(point), days), self._model.tolerance / 5)
-            settings: dict[str, Any] = {"max_nfev": 20, "ftol": 1e-3, "method": "dogbox"}
-            point = least_squares(residuals, point, bounds=bounds, args=(noise,), **settings).x
+        point = self.coordinates(start).clip(lows + 0.01, highs - 0.01)
+        settings: dict[str, Any] = {"bounds": (lows + _SHIFT, highs + _SHIFT), **_SEARCH}
+        for share in _NOISE_SHARES:
+            noise = max(share * self.error(self._at(point), days), self._model.tolerance / 5)
+            point = least_squares(residuals, point + _SHIFT, args=(noise,), **settings).x - _SHIFT
         return {key: float(f"{value:.4g}") for key, value in self._at(point).items()}
 
     def coordinates(self, values: Mapping[str, float]) -> Floats:
@@ -120,13 +129,13 @@ class _Fit:
         ratios = given.clip(min=1e-12) / prior.clip(min=1e-12)
         return np.asarray(np.where(self._is_share, np.log(ratios), given - prior) / self._spreads)
 
-    def is_plausible(self, values: Values) -> bool:
+    def check(self, values: Values) -> None:
         logarithms = abs(self.coordinates(values) * self._spreads) * self._is_share
-        try:
-            self._kind.altered(values)
-        except ValueError:
-            return False
-        return bool((logarithms < np.log([each.furthest for each in self._parameters])).all())
+        for each, logarithm, rated in zip(self._parameters, logarithms, self._prior, strict=True):
+            if logarithm >= np.log(each.furthest):
+                raise ImplausibleFitError(
+                    f"{each.key} would be {values[each.key]:g}, and not {rated:g}"
+                )
 
     def _at(self, point: Floats) -> Values:
         moves = point * self._spreads

@@ -34,6 +34,9 @@ class LearningTask(BackgroundTask):
     def _learn(self, now_s: float) -> None:
         service, failures = self.service, list[Alarm]()
         learned = learn(service.observations, now_s, failures, service.lock)
+        for name, values in learned.changes.items():
+            if values != service.observations.learned.changes.get(name):
+                _log.info("Learned of %s: %s", name, learned.devices[name].text)
         with service.lock:
             service.observations.learned = learned
         service.recorder.write(learned_records(learned), {LEARNED_KEY: learned.model_dump_json()})

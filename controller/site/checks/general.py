@@ -1,6 +1,6 @@
 """Checks that every site must pass."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -74,17 +74,26 @@ def _actual_values_fit(site: Site) -> Iterator[Fault]:
         path = ("simulation", "actual", name)
         if name not in site.devices:
             yield path, f"there is no device {name!r}{suggestion(name, site.devices)}"
-            continue
-        try:
-            actual = site.devices[name].altered(changes)
-        except ValueError as error:
-            yield path, str(error)
-            continue
-        named = {profile.series for _, profile in find_profiles(actual)}
-        for series in sorted(filter(None, named - site.planned_series.keys())):
-            yield path, f"no device uses a series {series!r}"
-        if actual.readings().keys() != site.devices[name].readings().keys():
-            yield path, "with these values it would report other readings; change only its figures"
+        elif _why_unfit(site, name, changes):
+            # The key that is wrong by itself, if there is one.
+            alone = ((key, _why_unfit(site, name, {key: value})) for key, value in changes.items())
+            faults: list[Fault] = [((*path, key), why) for key, why in alone if why]
+            yield from faults or [(path, _why_unfit(site, name, changes))]
+
+
+def _why_unfit(site: Site, name: str, changes: Mapping[str, object]) -> str:
+    kind, keys = site.devices[name], type(site.devices[name]).model_fields
+    for key in (key for key in changes if key.partition(".")[0] not in keys):
+        return f"a {kind.kind} has no such key{suggestion(key, keys)}"
+    try:
+        actual = kind.altered(changes)
+    except ValueError as error:
+        return str(error).replace("Input should be", "it must be")
+    named = {profile.series for _, profile in find_profiles(actual)}
+    if unknown := sorted(filter(None, named - site.planned_series.keys())):
+        return f"give a number, a timetable, or a series that `devices` names, not {unknown[0]!r}"
+    shapes = [([p[:3] for p in each.ports()], list(each.readings())) for each in (kind, actual)]
+    return "it would be another device; change only its figures" * (shapes[0] != shapes[1])
 
 
 def _demand_can_be_supplied(site: Site) -> Iterator[Fault]:

@@ -6,11 +6,12 @@ from pytest import approx
 
 from benchmarks.learning import heated_building_errors_k
 from controller.control import learning
-from controller.control.learning import drift_alarms, learn_if_due
+from controller.control.learning import fit_alarms, learn_if_due
 from controller.estimation.learned import Learned
 from controller.estimation.observations import Observations
 from controller.web.learned import learned_tables
 from devices.errors import InputError
+from hubkeeper import backtest
 from simulator.closed_loop import ClosedLoop, Rules
 from simulator.world import World
 from tests.support.loops import Run
@@ -60,10 +61,12 @@ def test_a_stores_capacity_and_losses_are_found():
     assert table.rows[0] == ["battery: capacity_kwh", "100", f"{values['capacity_kwh']:g}"]
 
 
-@pytest.mark.parametrize(("capacity_kwh", "sign"), [(100, 1), (100, -1), (10, 1)])
+@pytest.mark.parametrize(("capacity_kwh", "sign"), [(100, 1), (100, -1), (25, 1)])
 def test_a_true_nameplate_stays_and_so_does_one_against_absurd_readings(capacity_kwh, sign):
     cycle(observations := observing(), 8, capacity_kwh, sign=sign)
     assert observations.learned.changes == {}
+    codes = [alarm.code for alarm in fit_alarms(observations.learned, 0)]
+    assert codes == ["implausible"] * (capacity_kwh == 25)
 
 
 def test_a_pinned_value_is_kept():
@@ -76,9 +79,9 @@ def test_a_pinned_value_is_kept():
 
 def test_a_fading_battery_is_an_alarm_until_the_site_file_accepts_it():
     cycle(observations := observing(), 9, 90)
-    assert not list(drift_alarms(observations.learned, 0))
+    assert not list(fit_alarms(observations.learned, 0))
     cycle(observations, 14, 72, first_day=9)
-    (alarm,) = drift_alarms(observations.learned, 0)
+    (alarm,) = fit_alarms(observations.learned, 0)
     assert (
         alarm.subject == "battery" and "capacity_kwh of battery has gone from 90" in alarm.message
     )
@@ -192,10 +195,29 @@ def test_a_measured_building_is_predicted_better_than_by_yesterday():
     [
         ({}, {"batery": {"capacity_kwh": 5}}, "no device 'batery'"),
         ({}, {"battery": {"capacity_kwh": -5}}, "capacity_kwh"),
-        ({}, {"battery": {"capacity": 5}}, "capacity"),
+        ({}, {"battery": {"capacity": 5}}, "did you mean.*capacity_kwh"),
+        ({}, {"battery": {"carrier": "heat"}}, "change only its figures"),
         ({"pinned": ["capacity"]}, {}, "did you mean.*capacity_kwh"),
     ],
 )
 def test_wrong_keys_are_named(battery, actual, message):
     with pytest.raises(InputError, match=message):
         make_site(HOME | {"battery": BATTERY | battery}, simulation={"actual": actual})
+
+
+def test_readings_that_come_in_messages_of_their_own_are_learned_from():
+    observations, charge = observing(), 0.2
+    for hour in range(1, 6 * 24 + 1):
+        step, time_s = 0.05 if hour % 24 < 12 else -0.05, MONDAY_S + hour * HOUR_S
+        charge += step
+        power_kw = -step * 70 * (1 / 0.95 if step > 0 else 0.95)
+        for readings in ({"power_kw": power_kw}, {"state_of_charge": charge}):
+            observations.add_readings("battery", time_s, HOUR_S, readings)
+    learn_if_due(observations, time_s)
+    assert observations.learned.changes["battery"]["capacity_kwh"] == approx(70, rel=0.02)
+
+
+def test_a_backtest_gives_stored_energy_at_the_true_capacity():
+    site = make_site(HOME, simulation={"ideal": True, "actual": {"battery": {"capacity_kwh": 70}}})
+    stored_kwh = backtest(site, start="2026-06-01", end="2026-06-01T03:00")["stored_kwh"]
+    assert stored_kwh["start"] == stored_kwh["idle"] == {"battery": approx(35)}

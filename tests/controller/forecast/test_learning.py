@@ -187,3 +187,14 @@ def test_what_the_weather_feed_fetches_predicts_the_loads_with_no_key():
 def test_a_wrong_predictor_is_named(predictors, others, message):
     with pytest.raises(InputError, match=message):
         make_site(DEVICES, series={"load_kw": {"typical": 1, "predictors": predictors}} | others)
+
+
+def test_a_few_days_of_errors_do_not_spoil_a_good_outside_forecast():
+    roof = {"kind": "pv", "capacity_kw": 8, "available_kw": "pv_kw"}
+    place = {"latitude_deg": 50, "longitude_deg": 8}
+    series = {"pv_kw": {"known_ahead": True, "simulated_bias": 0.05}}
+    world = World(make_site({"grid": GRID, "roof": roof}, series=series, location=place), {})
+    days = replay_forecasts(world, MONDAY_S, MONDAY_S + 10 * DAY_S)
+    told_kw = 1.05 * world.means("pv_kw", days.starts_s, HOUR_S, detail=0)
+    said = days.series["pv_kw"]
+    assert abs(said.forecast - said.actual).mean() < 1.1 * abs(told_kw - said.actual).mean()
