@@ -42,6 +42,7 @@ def report(name: str) -> None:
 
 
 def main() -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command line does.
     names = sys.argv[1:] or BENCHMARKS
     failures = 0
     with tempfile.TemporaryDirectory(prefix="hubkeeper-") as scratch:
