@@ -33,7 +33,7 @@ class Figure:
         ends += [f"≤ {self.at_most:,.8g}"] if self.at_most is not None else []
         is_low = self.at_least is not None and median < self.at_least
         is_high = self.at_most is not None and median > self.at_most
-        target = ", ".join(ends + ["**missed**"] * (is_low or is_high))
+        target = ", ".join(ends + ["**missed**"] * bool(is_low or is_high))
         return f"| {self.name} | {f'{_shown(median)} {self.unit}'.strip()} | {spread} | {target} |"
 
 

@@ -68,7 +68,8 @@ def _steps(site: Site, day: str, count: int) -> list[tuple[float, float, Decisio
 
 def _bare_seconds(site: Site, decision: Decision) -> float:
     problem = decision.situation.problem
-    program = extensive_form(compile_site(site, len(problem.horizon)), problem).program
+    blocks = len(problem.tail.horizon) if problem.tail else 0
+    program = extensive_form(compile_site(site, len(problem.horizon), blocks), problem).program
     started = time.perf_counter()
     if program.integer.any():
         solve_integer(program, math.inf, site.control.gap)
