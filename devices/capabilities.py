@@ -10,6 +10,9 @@ from devices.demand_charges import DemandCharge
 from devices.fields import Carrier
 from devices.profiles import Profile
 
+LEAST_COP_SHARE = 0.3
+"""Where the straight line of `FeelsWeather.cop_share` is cut off."""
+
 
 @runtime_checkable
 class HasTariff(Protocol):

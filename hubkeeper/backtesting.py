@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from controller.series.files import read_for_site, read_named_files
 from controller.site.model import Site
 from controller.site.tariff_notes import tariff_notes
+from controller.solver.arrays import Floats
 from controller.solver.progress import Progress
 from devices.errors import InputError
 from devices.fields import FilePath
@@ -49,7 +50,7 @@ def backtest(
     )
     described = describe_backtest(run, world)
     if steps_path:
-        write_file(steps_path, _steps_csv(run, site).encode())
+        write_file(steps_path, _steps_csv(run, site))
     if page_path:
         from hubkeeper.output.backtest_page import backtest_page
 
@@ -57,15 +58,18 @@ def backtest(
     return described
 
 
-def _steps_csv(run: Backtest, site: Site) -> str:
-    powers_kw = {
-        name: each["power_kw"] for name, each in run.readings.items() if "power_kw" in each
-    }
-    lines = [",".join(["time", *(f"{name}.power_kw" for name in powers_kw)])]
-    for step, start_s in enumerate(site.timeline.horizon(run.start_s, run.end_s).starts_s):
-        cells = (f"{each[step]:z.6f}" for each in powers_kw.values())
+def by_step_csv(site: Site, starts_s: Floats, columns: Sequence[tuple[str, Floats]]) -> bytes:
+    lines = [",".join(["time", *(name for name, _ in columns)])]
+    for step, start_s in enumerate(starts_s):
+        cells = (f"{values[step]:z.6f}" for _, values in columns)
         lines.append(",".join([site.timeline.local_iso(start_s), *cells]))
-    return "\n".join(lines) + "\n"
+    return ("\n".join(lines) + "\n").encode()
+
+
+def _steps_csv(run: Backtest, site: Site) -> bytes:
+    powered = ((name, each) for name, each in run.readings.items() if "power_kw" in each)
+    columns = [(f"{name}.power_kw", each["power_kw"]) for name, each in powered]
+    return by_step_csv(site, site.timeline.horizon(run.start_s, run.end_s).starts_s, columns)
 
 
 def make_world(site: Site, series: FilePath | None) -> tuple[World, tuple[float, float] | None]:
@@ -98,15 +102,18 @@ def choose_period(
     return timeline.start_of(first), timeline.start_of(last)
 
 
+def made_up_notes(world: World) -> list[str]:
+    names = ", ".join(name for name in world.site.planned_series if name not in world.replayed)
+    return [f"These series were made up from their typical days: {names}."] if names else []
+
+
 def describe_backtest(result: Backtest, world: World) -> dict[str, Any]:
     site, violations = world.site, result.courses["controller"].violations
     warnings = [
         f"The series file lacks {gap_s / HOUR_S:.4g} h of {name}; they were made up."
         for name, gap_s in world.gaps_s(result.start_s, result.end_s).items()
     ]
-    made_up = [name for name in site.planned_series if name not in world.replayed]
-    if made_up:
-        warnings.append(f"These series were made up from their typical days: {', '.join(made_up)}.")
+    warnings += made_up_notes(world)
     warnings += [*world.notes, *(f"{note}." for note in tariff_notes(site))]
     if result.fallbacks:
         warnings.append(f"{result.fallbacks} plans failed, and a fallback stood in.")

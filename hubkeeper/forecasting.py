@@ -10,7 +10,7 @@ from controller.solver.arrays import Floats
 from controller.solver.progress import Progress
 from devices.errors import InputError
 from devices.profiles import PLAUSIBLE_RANGE
-from hubkeeper.backtesting import choose_period, make_world
+from hubkeeper.backtesting import by_step_csv, choose_period, made_up_notes, make_world
 from hubkeeper.output.files import check_forecasts, write_file, write_report
 from simulator.forecast_replay import ForecastReplay, Replayed, replay_forecasts
 from simulator.world import World
@@ -39,7 +39,7 @@ def forecast(
     replay = replay_forecasts(world, *choose_period(site, span_s, start, end), progress)
     described = _described(replay, world)
     if csv:
-        write_file(csv, _as_csv(replay, site).encode())
+        write_file(csv, _as_csv(replay, site))
     if report:
         from hubkeeper.output.forecast_page import forecast_page
 
@@ -59,8 +59,7 @@ def _described(replay: ForecastReplay, world: World) -> dict[str, Any]:
         if not each.is_exact
     }
     warnings, remarks = [*replay.failures, *world.notes], []
-    if made_up := [name for name in site.planned_series if name not in world.replayed]:
-        warnings.append(f"These series were made up from their typical days: {', '.join(made_up)}.")
+    warnings += made_up_notes(world)
     if missing := sorted(site.predicting_series - {*world.replayed, *site.planned_series}):
         warnings.append(f"No file has these predictors: {', '.join(missing)}.")
     if exact := [name for name in replay.series if name not in figures]:
@@ -96,10 +95,8 @@ def _mean(values: Floats) -> float | None:
     return round(float(values.mean()), 6) if len(values) else None
 
 
-def _as_csv(replay: ForecastReplay, site: Site) -> str:
-    names = [f"{name}{end}" for name in replay.series for end in ("", ".low", ".high")]
-    columns = [c for each in replay.series.values() for c in (each.forecast, each.low, each.high)]
-    lines = [",".join(["time", *names])]
-    for start_s, row in zip(replay.starts_s, np.transpose(columns).tolist(), strict=True):
-        lines.append(",".join([site.timeline.local_iso(start_s), *(f"{v:z.6f}" for v in row)]))
-    return "\n".join(lines) + "\n"
+def _as_csv(replay: ForecastReplay, site: Site) -> bytes:
+    columns = []
+    for name, each in replay.series.items():
+        columns += [(name, each.forecast), (f"{name}.low", each.low), (f"{name}.high", each.high)]
+    return by_step_csv(site, replay.starts_s, columns)

@@ -44,7 +44,7 @@ def learn(
                 models = (
                     [] if device.pinned == "all" else models_of(Hourly(observations, name, now_s))
                 )
-            devices[name] = _refitted(site, name, models, last.devices.get(name), now_s)
+            devices[name] = _refitted(site, name, models, last.devices.get(name))
     return Learned(time_s=now_s, forecasts=forecasts, devices=devices)
 
 
@@ -62,9 +62,7 @@ def fit_alarms(learned: Learned, now_s: float) -> Iterator[Alarm]:
             yield Alarm(code=code, subject=name, message=message, since=now_s)
 
 
-def _refitted(
-    site: Site, name: str, models: Sequence[Model], last: DeviceFit | None, now_s: float
-) -> DeviceFit:
+def _refitted(site: Site, name: str, models: Sequence[Model], last: DeviceFit | None) -> DeviceFit:
     kind, device = site.devices[name], site.devices_of(IsLearned)[name]
     fit = (last or DeviceFit(nameplate={})).model_copy(update={"troubles": {}}, deep=True)
     for model in models:
@@ -79,7 +77,7 @@ def _refitted(
         if values:
             seen = {key: v for key, v in model.observed.items() if not is_pinned(device, key)}
             kind.altered(fit.values | values | seen)
-            fit.values, fit.time_s = fit.values | values | seen, now_s
+            fit.values |= values | seen
         if model.days(kind).sum() >= _SETTLED_DAYS:
             fit.reference = {key: fit.values.get(key, v) for key, v in free.items()} | fit.reference
     if drift := next(_drifts(name, models, fit), None):

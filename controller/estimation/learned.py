@@ -39,8 +39,6 @@ class DeviceFit(BaseModel):
     """Of all that can be learned, when it was fitted."""
     values: dict[str, float] = {}
     """Those that are used in the nameplate's place."""
-    time_s: float | None = None
-    """When they were taken into use."""
     reference: dict[str, float] = {}
     """Those of its first full week, from which a drift is measured."""
     troubles: dict[str, str] = {}

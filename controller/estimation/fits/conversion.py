@@ -9,7 +9,7 @@ from controller.estimation.derived import RUNNING
 from controller.estimation.fits.fitting import Model, Parameter
 from controller.estimation.fits.hourly import Hourly
 from controller.solver.arrays import Floats
-from devices.capabilities import Converts, FeelsWeather
+from devices.capabilities import LEAST_COP_SHARE, Converts, FeelsWeather
 
 _DRIFT = 0.15
 _LEAST_RUNNING = 0.2
@@ -28,7 +28,7 @@ def conversion_models(hourly: Hourly) -> Iterator[Model]:
 
     def errors(device: Any) -> Floats:
         """As shares of each flow's usual size."""
-        share = 1.0 if ambient_c is None else device.cop_share(ambient_c).clip(min=0.3)
+        share = 1.0 if ambient_c is None else device.cop_share(ambient_c).clip(min=LEAST_COP_SHARE)
         per_kw, rated = device.flows_per_kw(loads), unit.flows_per_kw()
         misses = (
             (kw - power_kw * per_kw[key] / share) / rated[key] for key, kw in flows_kw.items()

@@ -10,11 +10,10 @@ from controller.model.plan import Plan
 from controller.model.problem import Problem
 from controller.solver.arrays import Floats
 from controller.solver.formulation import Variable
-from devices.capabilities import BurnsFuel, FeelsWeather, StoresEnergy
+from devices.capabilities import LEAST_COP_SHARE, BurnsFuel, FeelsWeather, StoresEnergy
 from devices.kinds.converter import Converter
 from devices.messages import Command
 
-_LEAST_COP_SHARE = 0.3
 # A share of the penalty price: it cycles only where nothing else would meet a small demand.
 _CYCLING_WEIGHT = 0.004
 # It cannot see the meter that it draws from, so straying must not pass for a way to shave a peak.
@@ -80,7 +79,7 @@ class ConverterAsset(Asset[Converter]):
         if not (device := self._weather) or not device.ambient_c:
             return np.ones(len(problem.horizon))
         share = device.cop_share(problem.values(device.ambient_c))
-        return np.asarray(1 / np.maximum(share, _LEAST_COP_SHARE))
+        return np.asarray(1 / np.maximum(share, LEAST_COP_SHARE))
 
     def commands(self, plan: Plan, problem: Problem, steps: int) -> list[Command]:
         """It follows the demand, since no forecast of heat or cooling is ever exact."""
